@@ -1,0 +1,1 @@
+"""enbase: what an industrial site's energy use should be."""

@@ -1,0 +1,181 @@
+"""Durations and grids on a site's local clock.
+
+An interval is half-open and stamped at its start. Days, weeks (from Monday) and months follow the local
+calendar, so a day has 23, 24 or 25 hours. Shorter steps are elapsed time, aligned to the local clock.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from app.analytics.notices import InputError
+
+MICROS = 1_000_000
+DAY_SECONDS = 86_400
+_MONTH_SECONDS = 2_629_746
+_LONGEST_SECONDS = 100 * 12 * _MONTH_SECONDS
+_A_MONDAY = pd.Timestamp("1970-01-05")
+_DURATION = re.compile(
+    r"P(?:{0}Y)?(?:{0}M)?(?:{0}W)?(?:{0}D)?(?:T(?=\d)(?:{0}H)?(?:{0}M)?(?:{0}S)?)?".format(r"(\d{1,9})"),
+    re.ASCII,
+)
+
+
+@dataclass(frozen=True)
+class Step:
+    """An ISO 8601 duration. Months and days are calendar units; seconds are elapsed time."""
+
+    months: int = 0
+    days: int = 0
+    seconds: int = 0
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read a duration such as `PT15M`, `P7D` or `P1M`."""
+        match = _DURATION.fullmatch(text)
+        years, months, weeks, days, hours, minutes, seconds = (
+            [int(part or 0) for part in match.groups()] if match else [0] * 7
+        )
+        step = cls(years * 12 + months, weeks * 7 + days, hours * 3600 + minutes * 60 + seconds)
+        if not 0 < step.nominal <= _LONGEST_SECONDS:
+            raise InputError(
+                "invalid_duration",
+                f"{text[:40]!r} is not an ISO 8601 duration from a second to 100 years, "
+                "such as PT15M, PT1H, P1D, P1W or P1M.",
+            )
+        return step
+
+    @classmethod
+    def parse_grid(cls, text: str) -> Self:
+        """Read a duration that tiles the calendar, as an interval or a resolution must."""
+        step = cls.parse(text)
+        if not step.months and not step.days and step.seconds % DAY_SECONDS == 0:
+            return cls(days=step.seconds // DAY_SECONDS)
+        mixed = sum(map(bool, (step.months, step.days, step.seconds))) > 1
+        if mixed or (step.seconds and DAY_SECONDS % step.seconds):
+            raise InputError(
+                "invalid_duration",
+                f"{text} does not tile the calendar: use a part of a day (PT15M, PT1H, PT8H), "
+                "or whole days, weeks or months.",
+            )
+        return step
+
+    @property
+    def nominal(self) -> int:
+        """The usual length in seconds, for comparing and sizing; never for stepping."""
+        return self.months * _MONTH_SECONDS + self.days * DAY_SECONDS + self.seconds
+
+    def __str__(self) -> str:
+        weeks, days = (0, self.days) if self.days % 7 or self.days == 7 else (self.days // 7, 0)
+        date = zip((self.months, weeks, days), "MWD", strict=True)
+        time = zip((self.seconds // 3600, self.seconds // 60 % 60, self.seconds % 60), "HMS", strict=True)
+        parts = ["".join(f"{count}{letter}" for count, letter in part if count) for part in (date, time)]
+        return "P" + "T".join(parts).rstrip("T")
+
+
+HOUR = Step(seconds=3600)
+DAY = Step(days=1)
+WEEK = Step(days=7)
+MONTH = Step(months=1)
+
+
+@cache
+def _zone_names() -> frozenset[str]:
+    return frozenset(available_timezones() - {"localtime", "Factory"})
+
+
+def zone(name: str) -> ZoneInfo:
+    """The IANA zone of that name."""
+    if name not in _zone_names():
+        raise InputError(
+            "unknown_timezone",
+            f"Unknown timezone {name[:60]!r}: use an IANA name such as Europe/Helsinki or UTC.",
+        )
+    return ZoneInfo(name)
+
+
+def to_micros(times: pd.DatetimeIndex) -> NDArray[np.int64]:
+    """Microseconds since 1970 UTC, the form in which times are stored."""
+    return times.as_unit("us").asi8
+
+
+def from_micros(micros: NDArray[np.int64], timezone: str) -> pd.DatetimeIndex:
+    """Stored times on a zone's clock."""
+    utc = pd.DatetimeIndex(np.asarray(micros, dtype=np.int64).view("datetime64[us]"), tz="UTC")
+    return utc.tz_convert(timezone)
+
+
+def micro(time: pd.Timestamp) -> int:
+    """One time as microseconds since 1970 UTC."""
+    return int(time.as_unit("us").asm8.view("i8"))
+
+
+def moment(micros: int, timezone: str) -> pd.Timestamp:
+    """One stored time on a zone's clock."""
+    return pd.Timestamp(int(micros), unit="us", tz="UTC").tz_convert(timezone)
+
+
+def localize(wall: pd.DatetimeIndex, timezone: ZoneInfo | str, *, first: bool = True) -> pd.DatetimeIndex:
+    """Wall-clock times as instants: a skipped time moves forward, a repeated one takes its first turn."""
+    one, other = (
+        wall.tz_localize(timezone, ambiguous=np.full(len(wall), summer), nonexistent="shift_forward")
+        for summer in (True, False)
+    )
+    return one.where((one <= other) == first, other)
+
+
+def shift_all(times: pd.DatetimeIndex, step: Step, count: int = 1) -> pd.DatetimeIndex:
+    """Move each time by `count` steps on its own zone's calendar."""
+    if count and (step.months or step.days):
+        wall = times.tz_localize(None)
+        if step.months:
+            wall = wall + pd.DateOffset(months=step.months * count)
+        times = localize(wall + np.timedelta64(step.days * count, "D"), times.tz)
+    return times + np.timedelta64(step.seconds * count, "s")
+
+
+def shift(time: pd.Timestamp, step: Step, count: int = 1) -> pd.Timestamp:
+    """Move a time by `count` steps on its zone's calendar."""
+    return shift_all(pd.DatetimeIndex([time]), step, count)[0]
+
+
+def _boundaries(start: pd.Timestamp, end: pd.Timestamp, step: Step) -> pd.DatetimeIndex:
+    """Every boundary of the grid, from before `start` to after `end`."""
+    first, last = start.tz_localize(None), end.tz_convert(start.tz).tz_localize(None)
+    if step.months:
+        low, high = (((time.year - 1970) * 12 + time.month - 1) // step.months for time in (first, last))
+        wall = (np.arange(low - 1, high + 3) * step.months).astype("datetime64[M]").astype("datetime64[us]")
+    else:
+        size, anchor = step.nominal * MICROS, micro(_A_MONDAY)
+        margin = 2 + 7200 // step.nominal
+        low, high = ((micro(time) - anchor) // size for time in (first, last))
+        wall = (np.arange(low - margin, high + margin + 1) * size + anchor).view("datetime64[us]")
+    stamps = to_micros(localize(pd.DatetimeIndex(wall), start.tz))
+    if step.nominal <= 3600:
+        stamps = np.concatenate([stamps, to_micros(localize(pd.DatetimeIndex(wall), start.tz, first=False))])
+    stamps = np.sort(stamps)
+    return from_micros(stamps[np.append(True, np.diff(stamps) > 0)], "UTC").tz_convert(start.tz)
+
+
+def edges(start: pd.Timestamp, end: pd.Timestamp, step: Step) -> pd.DatetimeIndex:
+    """The n + 1 boundaries of the n whole intervals that cover `start` to `end`, in `start`'s zone."""
+    grid = _boundaries(start, max(start, end), step)
+    stamps = to_micros(grid)
+    low = np.searchsorted(stamps, micro(start), side="right") - 1
+    return grid[low : np.searchsorted(stamps, micro(max(start, end))) + 1]
+
+
+def floor(time: pd.Timestamp, step: Step) -> pd.Timestamp:
+    """The start of the interval that holds `time`."""
+    return edges(time, time, step)[0]
+
+
+def ceil(time: pd.Timestamp, step: Step) -> pd.Timestamp:
+    """The first boundary at or after `time`."""
+    return edges(time, time, step)[-1]

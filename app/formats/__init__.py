@@ -1,0 +1,1 @@
+"""Bytes in, readings out: no SQL, HTTP or settings."""
