@@ -1,0 +1,111 @@
+"""What a sender may say about a body, and how much of one is read."""
+
+import codecs
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from app.analytics import units
+from app.analytics.notices import InputError
+from app.analytics.timegrid import zone
+
+_Text = Annotated[str, Field(min_length=1, max_length=300, pattern=r"^[^\x00]*$")]
+_Pair = Annotated[str, Field(max_length=600, pattern=r"^[^\x00]+:[^\x00]*$")]
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
+_DECIMALS = {"comma": ",", "point": ".", "dot": "."}
+
+
+class ReadOptions(BaseModel):
+    """Each of these overrides what is detected. A column is named by its heading, or its number from 1."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    time_column: _Text | None = Field(None, description="The column of timestamps, or of times of day.")
+    date_column: _Text | None = Field(None, description="The column of dates, where the time has its own.")
+    value_column: _Text | None = Field(None, description="The column of values.")
+    meter_column: _Text | None = Field(None, description="The column that names each row's meter.")
+    quality_column: _Text | None = Field(None, description="The column of quality codes; `none` for none.")
+    quality_scheme: Literal["opcua", "opcda", "wincc"] | None = Field(
+        None, description="What numeric quality codes mean: 0 is good in OPC UA and bad in OPC DA."
+    )
+    stamp: Literal["start", "end"] | None = Field(
+        None, description="Whether a time marks the start or the end of its interval."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="The order of day, month and year in a date such as 01/02/03."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: `.` or `,`.")
+    unit: _Text | None = Field(None, description="The unit of the values; they are converted to the meter's.")
+    timezone: _Text | None = Field(
+        None, description="The IANA zone of times without an offset; the meter's by default."
+    )
+    where: list[_Pair] | None = Field(
+        None,
+        max_length=50,
+        description="`COLUMN:VALUE` keeps only those rows; `*` stands for any text. Repeat it to allow "
+        "several values of a column, or to test several columns.",
+    )
+    meter_map: list[_Pair] | None = Field(
+        None, max_length=1000, description="`NAME:METER` gives a name in a file of many meters its meter id."
+    )
+    missing_values: list[_Text] | None = Field(
+        None, max_length=50, description="More texts or numbers that mean no value, such as `-9999`."
+    )
+    encoding: _Text | None = Field(None, description="The text encoding, such as `cp1252` or `shift_jis`.")
+    separator: str | None = Field(
+        None,
+        pattern=r"^[\t -!#-/:-@\[-`{-~]$",
+        description="The mark between cells, or `comma`, `semicolon`, `tab`, `pipe` or `space`.",
+    )
+    sheet: _Text | None = Field(None, description="A workbook's sheet, by name or by number from 1.")
+    header_row: int | None = Field(
+        None, ge=0, le=1000, description="The row of headings, counted from 1; 0 if there is none."
+    )
+
+    @field_validator("separator", "decimal", mode="before")
+    @classmethod
+    def _spelled_out(cls, mark: object) -> object:
+        return (_SEPARATORS | _DECIMALS).get(mark, mark) if isinstance(mark, str) else mark
+
+    def check(self) -> Self:
+        """Refuse an unknown unit, zone or encoding with its own code."""
+        if self.unit is not None:
+            units.check_unit(self.unit)
+        if self.timezone is not None:
+            zone(self.timezone)
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+        return self
+
+    def over(self, remembered: "ReadOptions") -> "ReadOptions":
+        """These options, with a meter's remembered ones where they are silent."""
+        given = {name: getattr(self, name) for name in ReadOptions.model_fields}
+        return remembered.model_copy(update={k: v for k, v in given.items() if v is not None})
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        known = codecs.lookup(name).name not in ("idna", "punycode", "undefined") and "a".encode(name)
+    except (LookupError, ValueError):
+        known = False
+    if not known:
+        raise InputError(
+            "unknown_encoding", f"Unknown encoding {name[:40]!r}: use one such as utf-8, cp1252 or shift_jis."
+        )
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most that is read from one body."""
+
+    size: int = 64 * 2**20
+    """Bytes, once a gzip file, an archive or a workbook is unpacked."""
+    rows: int = 2_000_000
+    """Rows of a table, and readings."""
+    columns: int = 2_000
+    depth: int = 32
+    """Levels of JSON or XML."""
+
+
+DEFAULT_LIMITS = Limits()
