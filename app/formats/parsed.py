@@ -1,13 +1,13 @@
 """What a reader is told about the meters, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.analytics.notices import Notice
+from app.analytics.notices import InputError, Notice
 from app.analytics.resample import MeterShape
 
 Meters = Callable[[str], MeterShape | None]
@@ -41,5 +41,20 @@ class Parsed:
 
     batches: dict[str, Batch]
     rejections: list[Rejection] = field(default_factory=list)
+    """The first of the bad rows; `rejected` counts them all."""
     read_as: dict[str, Any] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
+    rejected: int = 0
+
+
+def refuse_rejected(parsed: Parsed, advice: str = "") -> None:
+    """Refuse a body that has bad rows, naming the first of them and their causes."""
+    if parsed.rejections:
+        count = max(parsed.rejected, len(parsed.rejections))
+        causes = " ".join(f"Row {bad.row}: {bad.detail}" for bad in parsed.rejections[:3])
+        raise InputError(
+            "invalid_rows",
+            f"{count} {'row' if count == 1 else 'rows'} could not be read. {causes} {advice}".strip(),
+            rejected=count,
+            rejections=[asdict(bad) for bad in parsed.rejections],
+        )
