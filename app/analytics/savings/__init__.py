@@ -1,0 +1,1 @@
+"""Frozen baselines and the savings measured against them."""

@@ -1,0 +1,5 @@
+"""Regression on a matrix whose rows are in time order, with no gaps in it.
+
+Each module fits to plain data and predicts from that alone, so a stored fit outlives the library that
+made it. Whatever is tuned is tuned on contiguous blocks of rows.
+"""

@@ -1,0 +1,129 @@
+"""Linear estimators. Each ends as an intercept and coefficients in the inputs' own units."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.decomposition import PCA
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import ElasticNet, ElasticNetCV, ridge_regression
+
+from app.analytics.savings.estimators.base import Array, State, blocks, scaling
+
+_ALPHAS = np.logspace(-5, 1, 13)
+_MOST_COMPONENTS = 30
+
+Path = Callable[[Array, Array], Array]
+"""From centred inputs and target to a row of coefficients for each setting."""
+
+
+def predict(state: State, x: Array) -> Array:
+    """The fitted plane at those rows."""
+    return state["intercept"] + x @ state["coefficients"]
+
+
+def _scaled(x: Array, y: Array, solve: Callable[[Array, Array], tuple[Array, State]]) -> State:
+    """Solve on standardised inputs, and undo the scaling."""
+    mean, spread = scaling(x)
+    live = np.isfinite(spread)
+    coefficients, settings = np.zeros(x.shape[1]), State()
+    if live.any() and np.ptp(y) > 0:
+        weights, settings = solve((x[:, live] - mean[live]) / spread[live], y - y.mean())
+        coefficients[live] = weights / spread[live]
+    return {"intercept": float(y.mean() - mean @ coefficients), "coefficients": coefficients, **settings}
+
+
+def _best_on_blocks(path: Path, z: Array, y: Array) -> int:
+    """The setting of a path with the least error on held-out blocks."""
+    loss = 0.0
+    for train, test in blocks(len(y)):
+        centre, level = z[train].mean(axis=0), y[train].mean()
+        guesses = level + (z[test] - centre) @ path(z[train] - centre, y[train] - level).T
+        loss = loss + np.square(guesses - y[test, None]).sum(axis=0)
+    return int(np.argmin(loss))
+
+
+def least_squares(x: Array, y: Array) -> State:
+    """Ordinary least squares."""
+    return _scaled(x, y, lambda z, target: (np.linalg.lstsq(z, target, rcond=1e-10)[0], {}))
+
+
+def _ridge_path(z: Array, y: Array, alphas: Array) -> Array:
+    targets = np.repeat(y[:, None], len(alphas), axis=1)
+    return np.atleast_2d(ridge_regression(z, targets, alphas * len(y), solver="cholesky"))
+
+
+def ridge(x: Array, y: Array, *, alpha: float | None = None) -> State:
+    """Ridge regression; `alpha` weighs the penalty against the mean squared error."""
+
+    def solve(z: Array, target: Array) -> tuple[Array, State]:
+        chosen = alpha or float(_ALPHAS[_best_on_blocks(partial(_ridge_path, alphas=_ALPHAS), z, target)])
+        return _ridge_path(z, target, np.array([chosen]))[0], {"alpha": chosen}
+
+    return _scaled(x, y, solve)
+
+
+def elastic_net(x: Array, y: Array, *, alpha: float | None = None, l1_ratio: float = 0.5) -> State:
+    """The elastic net, which is the lasso at an `l1_ratio` of 1. `alpha` is for a standardised target."""
+
+    def solve(z: Array, target: Array) -> tuple[Array, State]:
+        model = (
+            ElasticNet(alpha=alpha, l1_ratio=l1_ratio, precompute=True)
+            if alpha
+            else ElasticNetCV(l1_ratio=l1_ratio, alphas=30, eps=1e-4, cv=blocks(len(target)))
+        )
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            model.fit(z, target / target.std())
+        return model.coef_ * target.std(), {"alpha": alpha or float(model.alpha_)}
+
+    return _scaled(x, y, solve)
+
+
+def _rank(z: Array) -> int:
+    return int(np.linalg.matrix_rank(z.T @ z, hermitian=True, rtol=1e-10))
+
+
+def _principal_directions(z: Array, y: Array, count: int) -> Array:
+    return PCA(count, svd_solver="covariance_eigh").fit(z).components_.T
+
+
+def pls_directions(z: Array, y: Array, count: int) -> Array:
+    """The directions of centred inputs that partial least squares finds, one to a column."""
+    count = min(count, _rank(z))
+    if not count or not np.any(z.T @ y):
+        return np.zeros((z.shape[1], 1))
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return PLSRegression(count, scale=False).fit(z, y).x_rotations_
+
+
+def _projected(x: Array, y: Array, directions: Callable[..., Array], components: int | None) -> State:
+    """Regress on the first few of some directions whose scores are orthogonal."""
+
+    def solve(z: Array, target: Array) -> tuple[Array, State]:
+        most = min(components or _MOST_COMPONENTS, _rank(z))
+
+        def path(inputs: Array, values: Array) -> Array:
+            steps, count = np.zeros((most, inputs.shape[1])), min(most, _rank(inputs))
+            if count:
+                found = directions(inputs, values, count)
+                scores = inputs @ found
+                slopes = values @ scores / np.maximum(np.square(scores).sum(axis=0), 1e-12)
+                steps[: found.shape[1]] = (found * slopes).T
+            return steps.cumsum(axis=0)
+
+        chosen = most - 1 if components else _best_on_blocks(path, z, target)
+        return path(z, target)[chosen], {"components": chosen + 1}
+
+    return _scaled(x, y, solve)
+
+
+def principal_components(x: Array, y: Array, *, components: int | None = None) -> State:
+    """Regression on the leading principal components."""
+    return _projected(x, y, _principal_directions, components)
+
+
+def partial_least_squares(x: Array, y: Array, *, components: int | None = None) -> State:
+    """Partial least squares."""
+    return _projected(x, y, pls_directions, components)
