@@ -1,0 +1,1 @@
+"""The forecasting algorithms: one module each, listed in `table`."""

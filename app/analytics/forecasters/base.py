@@ -1,0 +1,29 @@
+"""What a forecaster is: a module with `Settings`, `fit` and `predict`."""
+
+from typing import TYPE_CHECKING, Any, Protocol
+
+from pydantic import BaseModel, ConfigDict
+
+if TYPE_CHECKING:
+    from app.analytics.forecasting.frame import Floats, Frame
+
+State = dict[str, Any]
+"""Plain data only: dicts, lists, numbers, strings and numpy arrays."""
+
+
+class BaseSettings(BaseModel):
+    """An algorithm's settings. Unknown names and numbers that are not finite are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Forecaster(Protocol):
+    """Point forecasts on a frame. Intervals, totals, peaks and explanations are the engine's work."""
+
+    Settings: type[BaseSettings]
+
+    def fit(self, frame: "Frame", settings: Any, seed: int) -> State:
+        """Learn from `frame.y`, which may have gaps and hold as little as four days of readings."""
+
+    def predict(self, state: State, frame: "Frame", settings: Any) -> "Floats":
+        """The `frame.steps` values after `frame.y`, which may end long after the fit and has a reading."""

@@ -1,0 +1,66 @@
+"""Boosted trees on the calendar, the drivers and the same time in the last weeks before the origin."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from app.analytics.forecasters.base import BaseSettings, State
+from app.analytics.forecasting import trees
+from app.analytics.forecasting.features import calendar_inputs, filled
+from app.analytics.forecasting.frame import Floats, Frame, Ints
+
+
+class Settings(BaseSettings):
+    """Settings of `lightgbm`."""
+
+    rounds: int = Field(150, ge=1, le=2000, description="The number of trees.")
+    leaves: int = Field(15, ge=2, le=255, description="The most leaves in a tree.")
+    learning_rate: float = Field(0.06, gt=0, le=1, description="The share of each tree that is applied.")
+    lag_weeks: int = Field(4, ge=1, le=8, description="How many earlier weeks are inputs.")
+    loss: Literal["l1", "l2"] = Field("l1", description="l1 aims at the median, l2 at the mean.")
+
+
+def _table(frame: Frame, steps: Ints, origins: Ints, lag_weeks: int) -> tuple[Floats, Floats]:
+    """The inputs for each step as seen from its origin, and the median of its lags, which the trees correct."""
+    y, week = filled(frame), frame.per_week
+    lead = steps - origins
+    back = steps - week * (lead // week + 1 + np.arange(lag_weeks)[:, None])
+    lags = y[np.minimum(np.where(back < 0, steps % week, back), len(y) - 1)]
+    base = np.median(lags, axis=0)
+    surprise = np.append(0, np.cumsum(np.append(np.zeros(week), y[week:] - y[:-week])))
+    recent = [
+        (surprise[origins] - surprise[np.maximum(origins - span, 0)]) / span for span in (1, frame.per_day)
+    ]
+    drivers = frame.x[steps] - frame.x[np.maximum(back, 0)].mean(axis=0)
+    columns = [calendar_inputs(frame)[steps], frame.x[steps], drivers, (lags - base).T, base, lead, *recent]
+    return np.column_stack(columns), base
+
+
+def fit(frame: Frame, settings: Settings, seed: int) -> State:
+    """Learn each reading from an origin drawn from the week before it."""
+    known = np.flatnonzero(~np.isnan(frame.y))
+    steps = known[known >= known[0] + frame.per_week]
+    if len(steps) < 2:
+        return {"trees": None}
+    leads = (np.random.default_rng(seed).random(len(steps)) ** 2 * frame.per_week).astype(np.int64)
+    inputs, base = _table(frame, steps, steps - leads, settings.lag_weeks)
+    text = trees.grow(
+        inputs,
+        frame.y[steps] - base,
+        rounds=settings.rounds,
+        seed=seed,
+        objective=settings.loss,
+        num_leaves=settings.leaves,
+        learning_rate=settings.learning_rate,
+        min_data_in_leaf=max(3, min(frame.per_day, 40)),
+        max_bin=63,
+    )
+    return {"trees": text}
+
+
+def predict(state: State, frame: Frame, settings: Settings) -> Floats:
+    """The median of the lags plus the trees' correction."""
+    steps = np.arange(frame.origin, frame.size)
+    inputs, base = _table(frame, steps, np.full(len(steps), frame.origin), settings.lag_weeks)
+    return base + trees.apply(state["trees"], inputs) if state["trees"] else base

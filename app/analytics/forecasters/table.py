@@ -1,0 +1,47 @@
+"""The table of algorithms. A forecaster's module is imported when it is first used."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
+from typing import cast
+
+from app.analytics.forecasters.base import Forecaster
+from app.analytics.notices import InputError
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """Where an algorithm lives, what it is, and whether it needs the extra `neural`."""
+
+    module: str
+    description: str
+    neural: bool = False
+
+    @property
+    def available(self) -> bool:
+        """Whether the libraries that it needs are installed."""
+        return not self.neural or all(find_spec(name) for name in ("jax", "equinox", "optax"))
+
+    def load(self) -> Forecaster:
+        """Its module, which must import without the extra."""
+        return cast(Forecaster, import_module(f"app.analytics.forecasters.{self.module}"))
+
+
+ALGORITHMS = {
+    "auto": Algorithm(
+        "auto", "Recent weekly profiles, corrected for the calendar, drivers and latest readings."
+    ),
+    "profile": Algorithm("profile", "The typical value for each time of the week."),
+    "lightgbm": Algorithm("lightgbm", "Boosted trees on the calendar, drivers and lags known at the origin."),
+}
+
+
+def forecaster(name: str) -> Forecaster:
+    """The forecaster of that name, if it can run here."""
+    if name not in ALGORITHMS:
+        raise InputError(
+            "unknown_algorithm", f"Unknown algorithm {name[:60]!r}: use one of {', '.join(ALGORITHMS)}."
+        )
+    if not ALGORITHMS[name].available:
+        raise InputError("missing_extra", f"{name} needs the extra `neural`: pip install 'enbase[neural]'.")
+    return ALGORITHMS[name].load()

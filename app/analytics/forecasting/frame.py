@@ -1,0 +1,93 @@
+"""What a forecaster sees: a site's history and future as plain arrays on a regular wall-clock grid."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from app.analytics.site import Site
+from app.analytics.timegrid import DAY_SECONDS, MICROS
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Steps from a Monday midnight on. Every day has `per_day` of them, whatever the clocks did.
+
+    `y` ends at the origin; every other array runs on to the end of the horizon.
+    """
+
+    site: Site
+    per_day: int
+    slots: Ints
+    """Each step's number on the wall clock, counted from 1970."""
+    y: Floats
+    """The readings before the origin, with NaN for gaps."""
+    x: Floats
+    """Drivers, without gaps: one column for a number, and one of zeros and ones for each label."""
+    columns: tuple[str, ...]
+    """The driver behind each column of `x`."""
+    holiday: Flags
+    shutdown: Flags
+    extra_work: Flags
+    changes: tuple[int, ...] = ()
+    """The steps at which a marked change to the process began."""
+
+    @property
+    def origin(self) -> int:
+        """The position of the first step to forecast."""
+        return len(self.y)
+
+    @property
+    def size(self) -> int:
+        """The number of steps, past and future."""
+        return len(self.slots)
+
+    @property
+    def steps(self) -> int:
+        """The number of steps to forecast."""
+        return self.size - self.origin
+
+    @property
+    def per_week(self) -> int:
+        """The number of steps in a week."""
+        return 7 * self.per_day
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        """The wall-clock time of each step, without a zone."""
+        return wall_times(self.slots, self.per_day)
+
+    @property
+    def weekend(self) -> Flags:
+        """Which steps fall outside the site's working week."""
+        return ~np.isin(np.arange(7), self.site.working_week)[np.arange(self.size) // self.per_day % 7]
+
+    @property
+    def day_off(self) -> Flags:
+        """Which steps fall on a weekend, a holiday or a shutdown, and are not marked as worked."""
+        return (self.weekend | self.holiday | self.shutdown) & ~self.extra_work
+
+    def cut(self, origin: int, steps: int = 0) -> Self:
+        """The frame as it looked from an earlier origin, with up to `steps` to forecast."""
+        end = origin + steps
+        return replace(
+            self,
+            slots=self.slots[:end],
+            y=self.y[:origin],
+            x=self.x[:end],
+            holiday=self.holiday[:end],
+            shutdown=self.shutdown[:end],
+            extra_work=self.extra_work[:end],
+            changes=tuple(change for change in self.changes if change < end),
+        )
+
+
+def wall_times(slots: Ints, per_day: int) -> pd.DatetimeIndex:
+    """The wall-clock times of numbered steps."""
+    return pd.DatetimeIndex((slots * (DAY_SECONDS // per_day * MICROS)).view("datetime64[us]"))

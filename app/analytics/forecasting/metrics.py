@@ -1,0 +1,50 @@
+"""How far forecasts were from what happened."""
+
+from typing import Any
+
+import numpy as np
+
+from app.analytics.forecasting.frame import Floats
+
+
+def _ratio(top: float, bottom: float) -> float | None:
+    return float(top / bottom) if bottom > 0 else None
+
+
+def interval_score(actual: Floats, lower: Floats, upper: Floats, level: float) -> Floats:
+    """Each interval's width plus 2/α times the distance by which it missed."""
+    missed = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
+    return upper - lower + missed * 200 / (100 - level)
+
+
+def point_metrics(actual: Floats, value: Floats, last_week: Floats) -> dict[str, Any]:
+    """Errors over the steps that were measured. Shares are fractions; a figure that is undefined is None."""
+    known = ~np.isnan(actual) & ~np.isnan(value)
+    actual, value, last_week = actual[known], value[known], last_week[known]
+    error, count, size = value - actual, len(actual), np.abs(actual).sum()
+    nonzero, repeatable = actual != 0, ~np.isnan(last_week)
+    swing, guessed = (series - series.sum() / max(count, 1) for series in (actual, value))
+    unexplained = _ratio(error @ error, swing @ swing)
+    relative = _ratio(np.abs(error[repeatable]).sum(), np.abs(last_week - actual)[repeatable].sum())
+    return {
+        "count": count,
+        "mae": _ratio(np.abs(error).sum(), count),
+        "rmse": _ratio(np.sqrt(error @ error), np.sqrt(count)),
+        "wape": _ratio(np.abs(error).sum(), size),
+        "mape": _ratio(np.abs(error[nonzero] / actual[nonzero]).sum(), nonzero.sum()),
+        "zeros": int(count - nonzero.sum()),
+        "bias": _ratio(error.sum(), size),
+        "r": _ratio(swing @ guessed, np.sqrt(swing @ swing) * np.sqrt(guessed @ guessed)),
+        "r2": None if unexplained is None else 1 - unexplained,
+        "skill": None if relative is None else 1 - relative,
+    }
+
+
+def interval_metrics(actual: Floats, lower: Floats, upper: Floats, level: float) -> dict[str, Any]:
+    """The share of measured steps inside their interval, and the mean interval score."""
+    known = ~np.isnan(actual) & ~np.isnan(lower)
+    actual, lower, upper = actual[known], lower[known], upper[known]
+    return {
+        "coverage": _ratio(np.sum((lower <= actual) & (actual <= upper)), len(actual)),
+        "interval_score": _ratio(interval_score(actual, lower, upper, level).sum(), len(actual)),
+    }

@@ -1,0 +1,107 @@
+"""What to train, and the data to train it on."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from pydantic import ValidationError
+
+from app.analytics.forecasters import table
+from app.analytics.notices import InputError
+from app.analytics.site import Site, Span
+from app.analytics.timegrid import DAY, DAY_SECONDS, HOUR, WEEK, Step
+
+LONGEST_HORIZON = Step(days=28)
+_FINEST = Step(seconds=900)
+_LONGEST_WINDOW = Step(days=7 * 261)
+_RECENT = Step(days=7 * 16)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """An algorithm with its settings, and the grid, training window and horizon that it works on."""
+
+    algorithm: str = "auto"
+    settings: dict[str, Any] = field(default_factory=dict)
+    resolution: Step = HOUR
+    window: Step = Step(days=364)  # noqa: RUF009 (a Step is immutable)
+    horizon: Step = WEEK
+    seed: int = 0
+
+    @property
+    def per_day(self) -> int:
+        """The number of steps in a day of 24 hours."""
+        return DAY_SECONDS // self.resolution.nominal
+
+    @property
+    def least_days(self) -> int:
+        """The days of readings needed to train: two weeks, or one for a horizon of hours."""
+        return 7 if self.horizon.nominal < DAY.nominal else 14
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A meter and its drivers on the recipe's grid, in the site's zone, with NaN for gaps.
+
+    A driver's column holds numbers or labels. `plans` has the drivers' values over the horizon.
+    """
+
+    site: Site
+    target: pd.Series
+    drivers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    plans: pd.DataFrame = field(default_factory=pd.DataFrame)
+    spans: list[Span] = field(default_factory=list)
+    non_negative: bool = True
+
+
+def settings_of(recipe: Recipe) -> Any:
+    """The recipe's settings, checked, with the algorithm's defaults filled in."""
+    model = table.forecaster(recipe.algorithm).Settings
+    try:
+        return model.model_validate(recipe.settings)
+    except ValidationError as error:
+        faults = "; ".join(
+            f"{'.'.join(map(str, ('settings', *fault['loc'])))[:80]}: {fault['msg']}"
+            for fault in error.errors()[:5]
+        )
+        known = ", ".join(model.model_fields) or "no settings"
+        raise InputError("invalid_settings", f"{faults}. {recipe.algorithm} takes {known}.") from None
+
+
+def check_recipe(recipe: Recipe) -> None:
+    """Refuse a recipe that cannot be trained, naming what to change."""
+    settings_of(recipe)
+    resolution, horizon, window = recipe.resolution, recipe.horizon, recipe.window
+    if resolution.nominal < _FINEST.nominal or DAY_SECONDS % resolution.nominal:
+        raise InputError(
+            "invalid_resolution",
+            f"A model's resolution is from PT15M to P1D and divides a day; {resolution} is not.",
+        )
+    if not resolution.nominal <= horizon.nominal <= LONGEST_HORIZON.nominal:
+        raise InputError(
+            "invalid_horizon", f"The horizon is from one step ({resolution}) to P4W; {horizon} is not."
+        )
+    if not recipe.least_days * DAY_SECONDS <= window.nominal <= _LONGEST_WINDOW.nominal:
+        raise InputError(
+            "invalid_window", f"The window is from {recipe.least_days} days to five years; {window} is not."
+        )
+    if not 0 <= recipe.seed < 2**31:
+        raise InputError("invalid_seed", f"The seed is from 0 to {2**31 - 1}.")
+
+
+def describe_algorithms() -> list[dict[str, Any]]:
+    """Each algorithm with the JSON schema of its settings, and whether it can run here."""
+    return [
+        {
+            "name": name,
+            "description": algorithm.description,
+            "settings": algorithm.load().Settings.model_json_schema(),
+            "available": algorithm.available,
+        }
+        for name, algorithm in table.ALGORITHMS.items()
+    ]
+
+
+def history_needed(recipe: Recipe) -> Step:
+    """How far before its origin a forecast reads."""
+    return min(recipe.window, _RECENT, key=lambda step: step.nominal)
