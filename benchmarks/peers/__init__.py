@@ -1,0 +1,1 @@
+"""Other libraries' week-ahead forecasts. `run` starts `worker` in an environment that holds the library."""
