@@ -1,14 +1,18 @@
 """The forecasting engine: windows, intervals, backtests and explanations, the same for every algorithm."""
 
+from app.analytics.forecasting.backtest import backtest
 from app.analytics.forecasting.engine import forecast, train
 from app.analytics.forecasting.expected import expectations
+from app.analytics.forecasting.policy import Policy
 from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe, describe_algorithms, history_needed
 from app.analytics.forecasting.result import Forecast
 
 __all__ = [
     "Forecast",
     "Inputs",
+    "Policy",
     "Recipe",
+    "backtest",
     "check_recipe",
     "describe_algorithms",
     "expectations",

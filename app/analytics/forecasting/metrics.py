@@ -48,3 +48,26 @@ def interval_metrics(actual: Floats, lower: Floats, upper: Floats, level: float)
         "coverage": _ratio(np.sum((lower <= actual) & (actual <= upper)), len(actual)),
         "interval_score": _ratio(interval_score(actual, lower, upper, level).sum(), len(actual)),
     }
+
+
+def histogram(errors: Floats, bins: int = 30) -> list[dict[str, Any]]:
+    """How many errors fell in each of equal bins."""
+    known = errors[~np.isnan(errors)]
+    if not len(known):
+        return []
+    flat = np.ptp(known) <= 1e-9 * np.abs(known).max()
+    counts, bounds = np.histogram(known, 1 if flat else bins)
+    return [
+        {"lower": float(lower), "upper": float(upper), "count": int(count)}
+        for lower, upper, count in zip(bounds[:-1], bounds[1:], counts, strict=True)
+    ]
+
+
+def autocorrelation(errors: Floats, lags: int) -> list[dict[str, Any]]:
+    """The errors' correlation with themselves from one to `lags` steps earlier. Gaps are left out."""
+    known = ~np.isnan(errors)
+    swing = np.where(known, errors - errors[known].sum() / max(known.sum(), 1), 0)
+    return [
+        {"lag": lag, "value": _ratio(swing[lag:] @ swing[:-lag], swing @ swing)}
+        for lag in range(1, min(lags + 1, len(swing)))
+    ]

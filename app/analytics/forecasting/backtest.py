@@ -1,0 +1,161 @@
+"""History replayed week by week, through the same training, forecasting and policy as the live service."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from app.analytics import timegrid
+from app.analytics.forecasters.base import State
+from app.analytics.forecasting import metrics
+from app.analytics.forecasting.engine import forecast, train
+from app.analytics.forecasting.policy import Decision, Policy, should_replace, should_retrain
+from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe
+from app.analytics.forecasting.windows import readings
+from app.analytics.notices import InputError, Progress, no_progress
+from app.analytics.timegrid import DAY_SECONDS, WEEK
+
+PlansAt = Callable[[pd.Timestamp], pd.DataFrame]
+"""The drivers' plans as they were known at an origin."""
+
+
+def _scores(rows: pd.DataFrame, level: float) -> dict[str, Any]:
+    actual, value, lower, upper, last_week = (
+        rows[name].to_numpy(float) for name in ("actual", "value", "lower", "upper", "last_week")
+    )
+    return metrics.point_metrics(actual, value, last_week) | metrics.interval_metrics(
+        actual, lower, upper, level
+    )
+
+
+def _origins(recipe: Recipe, start: pd.Timestamp) -> Iterator[pd.Timestamp]:
+    """A week's origins: its start, and the end of each horizon that is shorter than a week."""
+    end = timegrid.shift(start, WEEK)
+    while start < end:
+        yield start
+        start = timegrid.ceil(timegrid.shift(start, recipe.horizon), recipe.resolution)
+
+
+def _week(
+    recipe: Recipe,
+    state: State,
+    inputs: Inputs,
+    actual: pd.Series,
+    start: pd.Timestamp,
+    level: float,
+    plans_at: PlansAt | None,
+) -> tuple[pd.DataFrame, list[tuple[float, ...]], dict[str, str]]:
+    """One week's forecast points and totals beside what happened, and their warnings."""
+    points, totals, warnings = [], [], {}
+    for origin in _origins(recipe, start):
+        plans = inputs.drivers if plans_at is None else plans_at(origin)
+        found = forecast(recipe, state, replace(inputs, plans=plans), origin)
+        rows = found.points(level)
+        wall = rows.index.tz_localize(None)
+        days = (wall - origin.tz_localize(None)).total_seconds().to_numpy().clip(0) // DAY_SECONDS
+        before = timegrid.localize(wall - pd.to_timedelta((days // 7 + 1) * 7, "D"), origin.tz)
+        happened = actual.reindex(rows.index).to_numpy()
+        points.append(
+            rows.assign(actual=happened, last_week=actual.reindex(before).to_numpy(), lead_day=days + 1)
+        )
+        totals.append((happened.sum(), *found.total(level)))
+        warnings |= {notice.code: notice.detail for notice in found.warnings}
+    return pd.concat(points), totals, warnings
+
+
+def _replay(
+    recipe: Recipe,
+    inputs: Inputs,
+    starts: list[pd.Timestamp],
+    level: float,
+    plans_at: PlansAt | None,
+    policy: Policy,
+    week_done: Callable[[], None],
+) -> dict[str, Any]:
+    state, trained_until = train(recipe, inputs, starts[0]), starts[0]
+    actual = readings(inputs, timegrid.shift(starts[0], WEEK, -1), timegrid.shift(starts[-1], WEEK, 5))
+    weeks: list[dict[str, Any]] = []
+    points: list[pd.DataFrame] = []
+    totals, warnings = [], {}
+    for start in starts:
+        retrain, promote = Decision(False, "The first version."), Decision(False, "")
+        if points:
+            retrain = should_retrain(policy, _scores(points[-1][points[-1].index < start], level)["wape"])
+        if retrain.yes:
+            try:
+                promote = should_replace(recipe, inputs, state, trained_until, start)
+                if promote.yes:
+                    state, trained_until = train(recipe, inputs, start), start
+            except InputError as error:
+                promote = Decision(False, error.detail)
+        rows, sums, notices = _week(recipe, state, inputs, actual, start, level, plans_at)
+        points.append(rows)
+        totals += sums
+        warnings |= notices
+        reason = f"{retrain.reason} {promote.reason}".strip()
+        decided = {"retrained": retrain.yes, "replaced": promote.yes, "reason": reason}
+        weeks.append({"start": start.isoformat(), **_scores(rows, level), **decided})
+        week_done()
+    rows, (happened, value, lower, upper) = pd.concat(points), np.array(totals).T
+    errors = (rows["value"] - rows["actual"]).to_numpy()
+    summed = metrics.point_metrics(happened, value, np.full(len(value), np.nan))
+    return {
+        "algorithm": recipe.algorithm,
+        "settings": recipe.settings,
+        "metrics": _scores(rows, level),
+        "totals": {name: summed[name] for name in ("count", "mae", "wape", "bias")}
+        | metrics.interval_metrics(happened, lower, upper, level),
+        "retrained_share": sum(week["retrained"] for week in weeks[1:]) / max(len(weeks) - 1, 1),
+        "by_week": weeks,
+        "by_lead_day": [{"lead_day": int(day), **_scores(of, level)} for day, of in rows.groupby("lead_day")],
+        "histogram": metrics.histogram(errors),
+        "autocorrelation": metrics.autocorrelation(errors[rows["lead_day"] <= 7], 7 * recipe.per_day),
+        "warnings": [{"code": code, "detail": detail} for code, detail in warnings.items()],
+    }
+
+
+def backtest(
+    recipes: Sequence[Recipe],
+    inputs: Inputs,
+    start: pd.Timestamp,
+    weeks: int,
+    level: float = 90,
+    plans_at: PlansAt | None = None,
+    policy: Policy | None = None,
+    progress: Progress = no_progress,
+) -> dict[str, Any]:
+    """Replay `weeks` weeks for each recipe. Without `plans_at`, drivers take the values they really had.
+
+    An error is the forecast minus the reading. Readings marked `fault` or `exclude` are not scored.
+    """
+    for recipe in recipes:
+        check_recipe(recipe)
+    start = timegrid.floor(start.tz_convert(inputs.site.timezone), recipes[0].resolution)
+    end = timegrid.shift(start, WEEK, weeks)
+    scored = readings(inputs, start, end)
+    if not len(scored):
+        raise InputError(
+            "no_readings", f"There are no readings to score from {start.isoformat()} to {end.isoformat()}."
+        )
+    starts = [timegrid.shift(start, WEEK, week) for week in range(weeks)]
+    starts = [timegrid.floor(time, recipes[0].resolution) for time in starts if time <= scored.index[-1]]
+    shares = iter(np.linspace(0, 1, len(starts) * len(recipes) + 1)[1:].tolist())
+    shortened = {
+        "code": "fewer_weeks",
+        "detail": f"The readings end in week {len(starts)} of the {weeks} asked for.",
+    }
+    return {
+        "start": start.isoformat(),
+        "weeks": len(starts),
+        "level": level,
+        "driver_values": ("planned" if plans_at else "actual") if len(inputs.drivers.columns) else None,
+        "algorithms": [
+            _replay(
+                recipe, inputs, starts, level, plans_at, policy or Policy(), lambda: progress(next(shares))
+            )
+            for recipe in recipes
+        ],
+        "warnings": [shortened] if len(starts) < weeks else [],
+    }

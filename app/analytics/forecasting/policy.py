@@ -1,0 +1,87 @@
+"""When a model is retrained, and whether the new version takes over. Backtests replay the same decisions."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from app.analytics import timegrid
+from app.analytics.forecasters.base import State
+from app.analytics.forecasting.engine import forecast, train
+from app.analytics.forecasting.recipe import Inputs, Recipe
+from app.analytics.forecasting.windows import readings
+from app.analytics.notices import InputError
+from app.analytics.timegrid import WEEK
+
+_TIE = 1.02
+"""Errors within this ratio count as equal, and the version that has seen more then wins."""
+
+
+@dataclass(frozen=True)
+class Policy:
+    """When to retrain. `on_error` does so when last week's WAPE, a fraction, is over the threshold."""
+
+    retrain: Literal["always", "on_error", "never"] = "always"
+    threshold: float = 0.15
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A yes or no, and one sentence that says why."""
+
+    yes: bool
+    reason: str
+
+
+def should_retrain(policy: Policy, wape: float | None) -> Decision:
+    """Whether to retrain after a week with that error on sound readings, or None if it had none."""
+    if policy.retrain != "on_error":
+        return Decision(policy.retrain == "always", f"The policy is to {policy.retrain} retrain.")
+    if wape is None:
+        return Decision(False, "Last week's error could not be measured.")
+    side = "over" if wape > policy.threshold else "within"
+    return Decision(
+        side == "over", f"Last week's error of {wape:.1%} is {side} the threshold of {policy.threshold:.1%}."
+    )
+
+
+def _error(recipe: Recipe, state: State, inputs: Inputs, origins: list[pd.Timestamp]) -> float:
+    """The mean absolute error of week-ahead forecasts on sound readings; NaN if there are none."""
+    recipe, inputs = replace(recipe, horizon=WEEK), replace(inputs, plans=inputs.drivers)
+    errors = []
+    for origin in origins:
+        week = forecast(recipe, state, inputs, origin)
+        errors.append(week.points()["value"] - readings(inputs, week.edges[0], week.edges[-1]))
+    return float(pd.concat(errors).abs().mean())
+
+
+def should_replace(
+    recipe: Recipe, inputs: Inputs, active: State, trained_until: pd.Timestamp, now: pd.Timestamp
+) -> Decision:
+    """Whether a version trained until `now` should take over from the active one.
+
+    That version would have seen every week. So a stand-in is trained without the last week (the last two,
+    once the active version is four weeks old), and both forecast those. Retraining wins unless it is worse.
+    """
+    weeks = 2 if trained_until <= timegrid.shift(now, WEEK, -4) else 1
+    origins = [timegrid.shift(now, WEEK, back) for back in range(-weeks, 0)]
+    untested = Decision(True, "There is no week yet on which a retrained version could be shown to be worse.")
+    if trained_until >= origins[0]:
+        return untested
+    try:
+        old, new = (
+            _error(recipe, state, inputs, origins) for state in (active, train(recipe, inputs, origins[0]))
+        )
+    except InputError as error:
+        if error.code != "insufficient_history":
+            raise
+        return untested
+    if np.isnan(old):
+        return untested
+    span = "week" if weeks == 1 else "two weeks"
+    return Decision(
+        new <= old * _TIE + 1e-9,
+        f"On the last {span}, which neither had seen, the mean error was {new:.4g} retrained "
+        f"and {old:.4g} for the active version.",
+    )
