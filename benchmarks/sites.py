@@ -1,7 +1,7 @@
 """A folder of hourly sites, the week-ahead protocol on them, and its scores.
 
-The folder holds `sites.json` (for each site its `timezone`, `country`, `drivers`, `first_origin` and number of
-test `weeks`) and one `NAME.csv` a site, with `timestamp`, `value` and a column for each driver.
+The folder holds `sites.json` (for each site its `timezone`, `country`, `drivers`, `first_origin` and number
+of test `weeks`) and one `NAME.csv` a site, with `timestamp`, `value` and a column for each driver.
 """
 
 import json
@@ -113,7 +113,7 @@ def site_scores(data: SiteData, weeks: list[Week]) -> dict[str, float]:
 
 
 def by_site(sites: Iterable[SiteData], forecasts: Mapping[str, list[Week]]) -> pd.DataFrame:
-    """A row a site: error and interval score as shares of last week's on the same weeks, coverage and MAPE."""
+    """A row a site: error and interval score as shares of last week's, coverage and MAPE."""
     rows = {}
     for data in sites:
         weeks = forecasts[data.name]

@@ -52,7 +52,7 @@ class Peer:
         self.process: subprocess.Popen[str] | None = None
 
     def __call__(self, data: SiteData, origin: pd.Timestamp) -> Week:
-        """Fit on the history before the origin and forecast a week. The cache is keyed by all that was sent."""
+        """Fit on the history before the origin and forecast a week, or find that in the cache."""
         request = json.dumps(
             {
                 "origin": origin.isoformat(),

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from importlib import import_module
-from importlib.util import find_spec
 from typing import cast
 
+from app.analytics import neural
 from app.analytics.forecasters.base import Forecaster
 from app.analytics.notices import InputError
 
@@ -20,7 +20,7 @@ class Algorithm:
     @property
     def available(self) -> bool:
         """Whether the libraries that it needs are installed."""
-        return not self.neural or all(find_spec(name) for name in ("jax", "equinox", "optax"))
+        return not self.neural or neural.installed()
 
     def load(self) -> Forecaster:
         """Its module, which must import without the extra."""
@@ -42,6 +42,6 @@ def forecaster(name: str) -> Forecaster:
         raise InputError(
             "unknown_algorithm", f"Unknown algorithm {name[:60]!r}: use one of {', '.join(ALGORITHMS)}."
         )
-    if not ALGORITHMS[name].available:
-        raise InputError("missing_extra", f"{name} needs the extra `neural`: pip install 'enbase[neural]'.")
+    if ALGORITHMS[name].neural:
+        neural.require(f"The algorithm {name}")
     return ALGORITHMS[name].load()

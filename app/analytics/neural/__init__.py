@@ -1,0 +1,18 @@
+"""Small LSTMs and perceptrons. Training needs the extra `neural`; predicting needs numpy alone."""
+
+from app.analytics.neural.extra import installed, require
+from app.analytics.neural.inference import Memory, Weights, predict, run
+from app.analytics.neural.training import Shape, Training, fit, search
+
+__all__ = [
+    "Memory",
+    "Shape",
+    "Training",
+    "Weights",
+    "fit",
+    "installed",
+    "predict",
+    "require",
+    "run",
+    "search",
+]

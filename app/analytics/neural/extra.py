@@ -1,0 +1,18 @@
+"""Whether the extra `neural` is there, found out without importing it."""
+
+from importlib.util import find_spec
+
+from app.analytics.notices import InputError
+
+
+def installed() -> bool:
+    """Whether networks can be trained here."""
+    return all(find_spec(name) for name in ("jax", "equinox", "optax"))
+
+
+def require(what: str) -> None:
+    """Refuse `what` if the extra is missing."""
+    if not installed():
+        raise InputError(
+            "neural_extra_missing", f"{what} needs the extra `neural`: pip install 'enbase[neural]'."
+        )

@@ -1,0 +1,81 @@
+"""The part of training that needs jax: the layers, the loss and one step of Adam."""
+
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from app.analytics.neural.inference import Weights
+
+Layers = tuple[list[eqx.nn.LSTMCell], list[eqx.nn.Linear]]
+
+
+def _optimiser(rate: float, decay: float) -> optax.GradientTransformation:
+    return optax.chain(optax.clip_by_global_norm(1.0), optax.adamw(rate, weight_decay=decay))
+
+
+def start(sizes: list[int], recurrent: bool, random: np.random.Generator) -> tuple[Layers, Any]:
+    """Fresh layers of these sizes, from the inputs to the outputs, and the optimiser's state.
+
+    The weights are drawn by numpy, because jax compiles its generator anew for every shape.
+    """
+
+    def build() -> Layers:
+        key, pairs = jax.random.key(0), list(pairwise(sizes))
+        cells = [eqx.nn.LSTMCell(*pair, key=key) for pair in pairs[:-1] if recurrent]
+        return cells, [eqx.nn.Linear(*pair, key=key) for pair in pairs[len(cells) :]]
+
+    def draw(blank: jax.ShapeDtypeStruct) -> np.ndarray:
+        bound = np.sqrt(6 / sum(blank.shape)) if blank.ndim == 2 else 0.0
+        return random.uniform(-bound, bound, blank.shape).astype(np.float32)
+
+    layers = jax.tree.map(draw, jax.eval_shape(build))
+    for cell in layers[0]:
+        cell.bias[cell.hidden_size : 2 * cell.hidden_size] = 1  # Forget little at first.
+    state = jax.eval_shape(_optimiser(0.0, 0.0).init, layers)
+    return layers, jax.tree.map(lambda blank: np.zeros(blank.shape, blank.dtype), state)
+
+
+def forward(layers: Layers, x: jax.Array) -> jax.Array:
+    """One standardised sample's outputs: at every step, if it is a sequence."""
+
+    def advance(cell: eqx.nn.LSTMCell, state: Any, row: jax.Array) -> tuple[Any, jax.Array]:
+        state = cell(row, state)
+        return state, state[0]
+
+    cells, dense = layers
+    for cell in cells:
+        x = jax.lax.scan(partial(advance, cell), (jnp.zeros(cell.hidden_size),) * 2, x)[1]
+    for depth, layer in enumerate(dense):
+        x = (jnp.tanh(x) if depth else x) @ layer.weight.T + layer.bias
+    return x
+
+
+def _loss(layers: Layers, x: jax.Array, y: jax.Array) -> jax.Array:
+    outputs = jax.vmap(forward, in_axes=(None, 0))(layers, x)
+    outputs = outputs[:, -1] if outputs.ndim > y.ndim else outputs
+    known = ~jnp.isnan(y)
+    return jnp.sum(known * jnp.square(outputs - jnp.nan_to_num(y))) / jnp.maximum(known.sum(), 1)
+
+
+@jax.jit
+def step(
+    layers: Layers, state: Any, x: jax.Array, y: jax.Array, rate: float, decay: float
+) -> tuple[Layers, Any]:
+    """One step on the mean squared error of a batch's targets that are not NaN."""
+    updates, state = _optimiser(rate, decay).update(jax.grad(_loss)(layers, x, y), state, layers)
+    return optax.apply_updates(layers, updates), state
+
+
+def plain(layers: Layers) -> Weights:
+    """The layers as numpy arrays."""
+    cells, dense = jax.tree.map(lambda values: np.array(values).T.copy(), layers)
+    return {
+        "cells": [{"input": cell.weight_ih, "hidden": cell.weight_hh, "bias": cell.bias} for cell in cells],
+        "dense": [{"weight": layer.weight, "bias": layer.bias} for layer in dense],
+    }

@@ -1,0 +1,155 @@
+"""Seeded training with chronological early stopping, and a search over shapes.
+
+Samples are in time order, and the arrays' dimensions say what is learnt:
+
+| x | y | Network |
+|---|---|---|
+| samples × inputs | samples × outputs | perceptron with tanh layers |
+| samples × steps × inputs | samples × outputs | LSTM, read at its last step |
+| samples × steps × inputs | samples × steps × outputs | LSTM, read at every step |
+
+A NaN target is left out of the loss, and a NaN input counts as that input's mean.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from app.analytics.neural.extra import require
+from app.analytics.neural.inference import Array, Weights, predict, standardise
+from app.analytics.notices import InputError, Progress, no_progress
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The number of hidden layers, and the units in each."""
+
+    depth: int = 1
+    width: int = 50
+
+
+@dataclass(frozen=True)
+class Training:
+    """How long and how fast to learn. The rate falls along a cosine over the epochs."""
+
+    epochs: int = 40
+    batch: int = 32
+    batches_per_epoch: int | None = None
+    """Without it, an epoch passes once over the samples."""
+    learning_rate: float = 0.01
+    weight_decay: float = 0.0
+    patience: int = 6
+    """Stop after this many epochs without a lower error on the validation samples."""
+    validation_share: float = 0.1
+    """The latest samples, which are not learnt from. With 0, the last epoch's weights are kept."""
+    seed: int = 0
+
+
+def _scales(values: Array) -> tuple[Array, Array]:
+    """Each column's mean and standard deviation, which is zero for one that varies by rounding alone."""
+    columns = np.ma.masked_invalid(values.reshape(-1, values.shape[-1]).astype(float))
+    mean, spread = columns.mean(axis=0).filled(0), columns.std(axis=0).filled(0)
+    return mean, np.where(spread > 1e-9 * np.abs(mean), spread, 0)
+
+
+class _Trial:
+    """One network in training, which can be paused between epochs."""
+
+    def __init__(self, x: Array, y: Array, shape: Shape, training: Training) -> None:
+        from app.analytics.neural import gradients
+
+        usable = np.flatnonzero(~np.isnan(y).all(axis=tuple(range(1, y.ndim))))
+        if not len(usable):
+            raise InputError("insufficient_history", "There are no readings to train a network on.")
+        cut = max(1, len(usable) - math.ceil(training.validation_share * len(usable)))
+        self.rows, self.later = usable[:cut], usable[cut:]
+        self.x, self.y, self.shape, self.training = x, y, shape, training
+        self.random = np.random.default_rng(training.seed)
+        few = self.rows[:: max(1, cut * x[0].size // 2_000_000)]
+        (x_mean, x_scale), (y_mean, y_scale) = _scales(x[few]), _scales(y[few])
+        # An input that never varied taught nothing, so its untrained weights must never see a signal.
+        self.scales = {"x_mean": x_mean, "x_scale": np.where(x_scale > 0, x_scale, np.inf)}
+        self.scales |= {
+            "y_mean": y_mean,
+            "y_scale": np.where(y_scale > 0, y_scale, 1e-9 * np.abs(y_mean) + 1e-12),
+        }
+        sizes = [x.shape[-1], *[shape.width] * shape.depth, y.shape[-1]]
+        self.layers, self.optimiser = gradients.start(sizes, x.ndim == 3, self.random)
+        self.epoch = 0
+        self.best = self._weights()
+
+    @property
+    def finished(self) -> bool:
+        return self.epoch >= min(self.training.epochs, self.best["epochs"] + self.training.patience)
+
+    def _weights(self) -> Weights:
+        from app.analytics.neural import gradients
+
+        weights = gradients.plain(self.layers) | self.scales
+        weights |= {"last_step": self.x.ndim > self.y.ndim, "epochs": self.epoch, "validation_rmse": None}
+        if len(self.later):
+            errors = predict(weights, self.x[self.later]) - self.y[self.later]
+            weights["validation_rmse"] = float(np.sqrt(np.mean(errors[~np.isnan(self.y[self.later])] ** 2)))
+        return weights
+
+    def run_epoch(self) -> None:
+        from app.analytics.neural import gradients
+
+        training, scales = self.training, self.scales
+        count = training.batches_per_epoch or math.ceil(len(self.rows) / training.batch)
+        rate = training.learning_rate * (1 + math.cos(math.pi * self.epoch / training.epochs)) / 2
+        # Every batch is full, so jax compiles one step however many samples there are.
+        for rows in np.resize(self.random.permutation(self.rows), (count, training.batch)):
+            x = np.nan_to_num(standardise(self.x[rows], scales["x_mean"], scales["x_scale"]))
+            y = standardise(self.y[rows], scales["y_mean"], scales["y_scale"])
+            self.layers, self.optimiser = gradients.step(
+                self.layers, self.optimiser, x, y, rate, training.weight_decay
+            )
+        self.epoch += 1
+        weights = self._weights()
+        if (
+            not len(self.later)
+            or self.epoch == 1
+            or weights["validation_rmse"] < self.best["validation_rmse"]
+        ):
+            self.best = weights
+
+
+def search(
+    x: Array, y: Array, shapes: Sequence[Shape], training: Training, progress: Progress = no_progress
+) -> tuple[Weights, list[dict[str, Any]]]:
+    """The best of several shapes, and a record of each trial, the best first.
+
+    By successive halving: all get a few epochs, the better half twice as many, and the last one all.
+    """
+    require("Training a neural network")
+    trials = [_Trial(x, y, shape, training) for shape in shapes]
+    if len(trials) > 1 and not len(trials[0].later):
+        raise InputError("insufficient_history", "There are no later samples to compare the networks on.")
+    rounds = math.ceil(math.log2(len(trials))) + 1
+    for done in range(rounds):
+        alive = trials[: math.ceil(len(trials) / 2**done)]
+        until = math.ceil(training.epochs / 2 ** (rounds - 1 - done))
+        for place, trial in enumerate(alive):
+            while trial.epoch < until and not trial.finished:
+                trial.run_epoch()
+                progress((done + (place + trial.epoch / until) / len(alive)) / rounds)
+        trials[: len(alive)] = sorted(alive, key=lambda trial: trial.best["validation_rmse"])
+    return trials[0].best, [
+        {
+            "depth": trial.shape.depth,
+            "width": trial.shape.width,
+            "epochs": trial.epoch,
+            "validation_rmse": trial.best["validation_rmse"],
+            "pruned": not trial.finished,
+        }
+        for trial in trials
+    ]
+
+
+def fit(x: Array, y: Array, shape: Shape, training: Training, progress: Progress = no_progress) -> Weights:
+    """The weights of the epoch with the least error on the validation samples."""
+    return search(x, y, [shape], training, progress)[0]
