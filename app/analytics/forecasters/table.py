@@ -16,6 +16,8 @@ class Algorithm:
     module: str
     description: str
     neural: bool = False
+    drivers: bool = True
+    """Whether it uses a model's drivers."""
 
     @property
     def available(self) -> bool:
@@ -31,8 +33,19 @@ ALGORITHMS = {
     "auto": Algorithm(
         "auto", "Recent weekly profiles, corrected for the calendar, drivers and latest readings."
     ),
-    "profile": Algorithm("profile", "The typical value for each time of the week."),
+    "profile": Algorithm("profile", "The typical value for each time of the week.", drivers=False),
     "lightgbm": Algorithm("lightgbm", "Boosted trees on the calendar, drivers and lags known at the origin."),
+    "linear": Algorithm("linear", "Least squares, ridge, lasso or elastic net on the calendar and drivers."),
+    "armax": Algorithm("armax", "Regression on the calendar and drivers, with ARMA errors."),
+    "sarma": Algorithm("sarma", "Seasonal ARMA with a period of one week."),
+    "narx": Algorithm("narx", "A small network on the latest readings, the calendar and drivers."),
+    "narnn": Algorithm("narnn", "A small network on the latest readings alone.", drivers=False),
+    "lstm": Algorithm("lstm", "An LSTM on the calendar, drivers and the last weeks.", neural=True),
+    "ensemble": Algorithm("ensemble", "The mean of its members. The default ones need the extra `neural`."),
+    "armax_rls": Algorithm("armax_rls", "Autoregression with inputs, updated by recursive least squares."),
+    "armax_rels": Algorithm("armax_rels", "`armax_rls` with past residuals as further inputs."),
+    "forest": Algorithm("forest", "A random forest on the calendar, drivers and the last weeks."),
+    "regimes": Algorithm("regimes", "One ridge regression for each operating regime."),
 }
 
 

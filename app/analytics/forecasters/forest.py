@@ -1,0 +1,40 @@
+"""A random forest on the calendar inputs, the drivers and the last weeks."""
+
+from pydantic import Field
+
+from app.analytics.forecasters.base import State
+from app.analytics.forecasters.parts import direct
+from app.analytics.forecasting.frame import Floats, Frame, Ints
+
+
+class Settings(direct.Direct):
+    """Settings of `forest`."""
+
+    trees: int = Field(60, ge=1, le=500, description="The number of trees.")
+    feature_share: float = Field(0.4, gt=0, le=1, description="The share of the inputs tried at each split.")
+    row_share: float = Field(0.8, gt=0, le=1, description="The share of the readings drawn for each tree.")
+    min_leaf: int | None = Field(
+        None, ge=1, le=1000, description="The fewest readings in a leaf; without it, more with more readings."
+    )
+
+
+def _apply(model: State, table: Floats, steps: Ints) -> Floats:
+    from app.analytics.savings.estimators import forest
+
+    return forest.predict(model, table[steps])
+
+
+def fit(frame: Frame, settings: Settings, seed: int) -> State:
+    """Grow the forest that a savings project would."""
+    from app.analytics.savings.estimators import forest
+
+    def learn(table: Floats, y: Floats, rows: Ints) -> State:
+        options = settings.model_dump(exclude=set(direct.Direct.model_fields))
+        return forest.fit(table[rows], y[rows], seed=seed, **options)
+
+    return direct.fit(frame, settings, learn, _apply)
+
+
+def predict(state: State, frame: Frame, settings: Settings) -> Floats:
+    """The mean of the trees."""
+    return direct.predict(state, frame, _apply)

@@ -1,0 +1,67 @@
+"""An LSTM with a linear output, from sequences of calendar inputs, drivers and the last weeks to energy."""
+
+import numpy as np
+from pydantic import Field
+
+from app.analytics import neural
+from app.analytics.forecasters.base import State
+from app.analytics.forecasters.parts import direct
+from app.analytics.forecasting.frame import Floats, Frame, Ints
+
+_WARM_UP = 6
+_SCORED = 18
+"""A sequence is some steps that only fill the memory, then those whose outputs count."""
+_MOST_SEQUENCES = 3000
+
+
+class Settings(direct.Direct):
+    """Settings of `lstm`."""
+
+    layers: int = Field(1, ge=1, le=3, description="The number of LSTM layers.")
+    units: int = Field(50, ge=1, le=200, description="The units in each layer.")
+    epochs: int = Field(12, ge=1, le=200, description="The most epochs, each of 20 batches of 32 sequences.")
+    patience: int = Field(4, ge=1, le=200, description="Stop after this many epochs without a gain.")
+    learning_rate: float = Field(0.01, gt=0, le=0.1, description="Adam's first step size.")
+    weight_decay: float = Field(0.1, ge=0, le=1, description="Adam's decoupled weight decay.")
+
+
+def _sequences(values: Floats, ends: Ints) -> Floats:
+    """The rows of the sequences that end at those steps, with NaN outside the frame."""
+    steps = ends[:, None] + np.arange(1 - _WARM_UP - _SCORED, 1)
+    inside = (steps >= 0) & (steps < len(values))
+    return np.where(inside[..., None], values[np.where(inside, steps, 0)], np.nan)
+
+
+def _apply(model: State, table: Floats, steps: Ints) -> Floats:
+    """Sequences tile the frame, so a step's value does not depend on the origin or on later steps."""
+    tiles, tile = np.unique(steps // _SCORED, return_inverse=True)
+    outputs = neural.predict(model, _sequences(table, (tiles + 1) * _SCORED - 1))
+    return outputs[tile, _WARM_UP + steps % _SCORED, 0]
+
+
+def fit(frame: Frame, settings: Settings, seed: int) -> State:
+    """Train with Adam, and keep the epoch that does best on the last tenth of the readings."""
+    training = neural.Training(
+        epochs=settings.epochs,
+        batches_per_epoch=20,
+        learning_rate=settings.learning_rate,
+        weight_decay=settings.weight_decay,
+        patience=settings.patience,
+        seed=seed,
+    )
+
+    def learn(table: Floats, y: Floats, rows: Ints) -> State:
+        ends = np.sort(np.random.default_rng(seed).permutation(rows)[:_MOST_SEQUENCES])
+        targets = _sequences(np.where(np.arange(len(y)) < rows[0], np.nan, y)[:, None], ends)
+        targets[:, :_WARM_UP] = np.nan
+        weights = neural.fit(
+            _sequences(table, ends), targets, neural.Shape(settings.layers, settings.units), training
+        )
+        return weights | {"summary": {"epochs": weights["epochs"]}}
+
+    return direct.fit(frame, settings, learn, _apply)
+
+
+def predict(state: State, frame: Frame, settings: Settings) -> Floats:
+    """The network's outputs over the horizon."""
+    return direct.predict(state, frame, _apply)

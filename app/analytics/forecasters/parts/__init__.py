@@ -1,0 +1,1 @@
+"""What several forecasters are built from."""

@@ -1,0 +1,70 @@
+"""A frame's readings, calendar and drivers on a common scale, which is learnt once and kept."""
+
+import numpy as np
+
+from app.analytics.forecasters.base import State
+from app.analytics.forecasting.features import calendar_inputs
+from app.analytics.forecasting.frame import Floats, Frame, Ints
+from app.analytics.savings.estimators.base import scaling
+
+WAVES = 8
+"""The calendar inputs begin with this many sines and cosines."""
+CALENDAR = 13
+"""The drivers follow this many calendar inputs."""
+_MONTH = slice(4, 6)
+_LEAST_MONTHS = 10
+_MARGIN = 0.25
+
+
+def known(frame: Frame) -> Ints:
+    """The steps that have a reading."""
+    return np.flatnonzero(~np.isnan(frame.y))
+
+
+def _raw(frame: Frame) -> Floats:
+    return np.column_stack([calendar_inputs(frame), frame.x])
+
+
+def learn(frame: Frame, *, calendar: bool = True, drivers: bool = True) -> State:
+    """Which inputs are used, and their scale and that of the readings.
+
+    An input that never varied is left out. So is the month until ten have been seen: a wave fitted to a
+    part of the year says nothing about the rest.
+    """
+    rows = known(frame)
+    mean, spread = scaling(_raw(frame)[rows])
+    used = np.where(np.arange(len(mean)) < CALENDAR, calendar, drivers) & np.isfinite(spread)
+    used[_MONTH] &= frame.times[rows].month.nunique() >= _LEAST_MONTHS
+    used[:WAVES] &= spread[:WAVES] > 1e-6  # A wave that is only ever seen at its zeros.
+    spread[:CALENDAR] = 1
+    y = frame.y[rows]
+    return {
+        "columns": np.flatnonzero(used),
+        "x_mean": mean[used],
+        "x_spread": spread[used],
+        "y_mean": float(y.mean()),
+        "y_spread": float(y.std()) if np.ptp(y) else abs(float(y[0])) or 1.0,
+        "y_range": [float(y.min()), float(y.max())],
+    }
+
+
+def inputs(scale: State, frame: Frame) -> Floats:
+    """The inputs at every step, past and future."""
+    return (_raw(frame)[:, scale["columns"]] - scale["x_mean"]) / scale["x_spread"]
+
+
+def standard(scale: State, values: Floats) -> Floats:
+    """Readings on the common scale."""
+    return (values - scale["y_mean"]) / scale["y_spread"]
+
+
+def restore(scale: State, values: Floats) -> Floats:
+    """Values in the meter's unit again."""
+    return values * scale["y_spread"] + scale["y_mean"]
+
+
+def limits(scale: State, frame: Frame) -> tuple[float, float]:
+    """On the common scale, a little beyond the lowest and highest reading in training and in the frame."""
+    seen = standard(scale, np.append(frame.y, scale["y_range"]))
+    low, high = float(np.nanmin(seen)), float(np.nanmax(seen))
+    return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
