@@ -4,6 +4,7 @@ Every kind of meter is first turned into pieces: spans of time, each with the am
 no piece covers is a gap, so a bucket knows how much of it was measured.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -17,6 +18,8 @@ from app.analytics.timegrid import MICROS, Step, from_micros, shift_all, to_micr
 MeterKind = Literal["interval", "rate", "counter", "gauge", "state", "virtual"]
 GOOD, UNCERTAIN, BAD = 0, 1, 2
 QUALITY_NAMES = ("good", "uncertain", "bad")
+LEVELS = ("gauge", "state")
+"""The kinds whose values do not add up over time."""
 COMPLETE = 1 - 1e-9
 """The coverage from which a bucket counts as wholly measured."""
 
@@ -59,10 +62,13 @@ class Pieces:
     starts: NDArray[np.int64]
     ends: NDArray[np.int64]
     values: NDArray[Any]
+    whole: NDArray[np.bool_] | None = None
+    """Pieces whose amount is known but not its course: they count only in a bucket that holds all of one."""
 
     def where(self, keep: NDArray[np.bool_]) -> "Pieces":
         """Only those pieces."""
-        return Pieces(self.starts[keep], self.ends[keep], self.values[keep])
+        whole = None if self.whole is None else self.whole[keep]
+        return Pieces(self.starts[keep], self.ends[keep], self.values[keep], whole)
 
 
 def interval_ends(times: NDArray[np.int64], interval: Step, timezone: str) -> NDArray[np.int64]:
@@ -80,59 +86,78 @@ def overlapping(times: NDArray[np.int64], shape: MeterShape) -> NDArray[np.bool_
     return np.append(False, ends - times[1:] > _SLACK * shape.interval.nominal * MICROS)
 
 
-def _spans(times: NDArray[np.int64], interval: Step, timezone: str) -> NDArray[np.int64]:
+def span_ends(times: NDArray[np.int64], interval: Step, timezone: str) -> NDArray[np.int64]:
+    """Where readings end: after their interval, or at the next one if that starts about then or sooner."""
     ends = interval_ends(times, interval, timezone)
     joined = times[1:] - ends[:-1] <= _SLACK * interval.nominal * MICROS
     ends[:-1] = np.where(joined, times[1:], ends[:-1])
     return ends
 
 
-def _bridged(times: NDArray[np.int64], shape: MeterShape) -> NDArray[np.bool_]:
-    """Which steps between samples are short enough to bridge.
-
-    Without `max_gap` that is up to three times the usual step just before, and at least an hour.
-    """
+def _usual_steps(times: NDArray[np.int64]) -> NDArray[np.int64]:
+    """For each step between samples, the median of it and those just before."""
     steps = np.diff(times)
+    usual = pd.Series(steps, dtype=float).rolling(_NEIGHBOURS).median().to_numpy()
+    opening = np.sort(steps[:_NEIGHBOURS])
+    return np.where(np.isnan(usual), opening[(len(opening) - 1) // 2], usual).astype(np.int64)
+
+
+def _bridged(times: NDArray[np.int64], shape: MeterShape) -> NDArray[np.bool_]:
+    """Which steps are short enough to bridge: `max_gap`, or else three usual steps and at least an hour."""
     if shape.max_gap is not None:
-        return steps <= shape.max_gap.nominal * MICROS
-    if shape.interval is not None:
-        return steps <= max(3 * shape.interval.nominal * MICROS, _HOUR)
-    usual = pd.Series(steps, dtype=float).rolling(_NEIGHBOURS, min_periods=_NEIGHBOURS).median().to_numpy()
-    if len(steps):
-        opening = np.sort(steps[:_NEIGHBOURS])
-        usual = np.where(np.isnan(usual), opening[(len(opening) - 1) // 2], usual)
-    return steps <= np.maximum(3 * usual, _HOUR)
+        return np.diff(times) <= shape.max_gap.nominal * MICROS
+    usual = _usual_steps(times) if shape.interval is None else shape.interval.nominal * MICROS
+    return np.diff(times) <= np.maximum(3 * usual, _HOUR)
 
 
-def counter_pieces(times: NDArray[np.int64], values: NDArray[np.float64], shape: MeterShape) -> Pieces:
-    """A register's increases, however far apart its readings are."""
+def _counter_pieces(times: NDArray[np.int64], values: NDArray[np.float64], shape: MeterShape) -> Pieces:
     known = ~np.isnan(values)
-    times, values = times[known], values[known]
-    kept, increases = counters.increases(values, rollover=shape.rollover, bidirectional=shape.bidirectional)
-    return Pieces(times[kept][:-1], times[kept][1:], increases)
+    if known.sum() < 2:
+        return Pieces(times[:0], times[:0], values[:0])
+    kept, increases = counters.increases(
+        values[known], rollover=shape.rollover, bidirectional=shape.bidirectional
+    )
+    times = times[known][kept]
+    # A register that has not moved used nothing at any time in between, however long that was.
+    whole = ~_bridged(times, shape) & (increases != 0) if len(increases) else None
+    return Pieces(times[:-1], times[1:], increases, whole)
+
+
+def _sample_pieces(times: NDArray[np.int64], values: NDArray[np.float64], shape: MeterShape) -> Pieces:
+    """A sample holds until the next. Before a gap a level holds for one usual step, and a rate not at all."""
+    if len(times) < 2:
+        return Pieces(times[:0], times[:0], values[:0])
+    bridged, steps = _bridged(times, shape), np.diff(times)
+    if shape.kind == "rate":
+        return Pieces(times[:-1], times[1:], values[:-1]).where(bridged)
+    usual = _usual_steps(times)
+    if shape.max_gap is not None:
+        usual = np.minimum(usual, shape.max_gap.nominal * MICROS)
+    return Pieces(times, times + np.append(np.where(bridged, steps, usual), usual[-1]), values)
 
 
 def pieces(times: NDArray[np.int64], values: NDArray[Any], shape: MeterShape, *, until: int) -> Pieces:
     """A meter's sorted readings as pieces. NaN or None marks a gap. The last label is held to `until`."""
-    if shape.kind == "counter":
-        found = counter_pieces(times, values, shape)
-        if not len(found.starts):
-            return found
-        return found.where(_bridged(np.append(found.starts, found.ends[-1]), shape) & ~np.isnan(found.values))
     if shape.kind == "state":
         ends = np.append(times[1:], np.maximum(times[-1:], until))
         if shape.max_gap is not None:
             ends = np.minimum(ends, times + shape.max_gap.nominal * MICROS)
-        return Pieces(times, ends, values).where(pd.notna(values) & (ends > times))
-    if shape.interval is not None:
-        found = Pieces(times, _spans(times, shape.interval, shape.timezone), values)
+        found = Pieces(times, ends, values).where(ends > times)
+    elif shape.kind == "counter":
+        found = _counter_pieces(times, values, shape)
+    elif shape.interval is not None:
+        found = Pieces(times, span_ends(times, shape.interval, shape.timezone), values)
     else:
-        found = Pieces(times[:-1], times[1:], values[:-1]).where(_bridged(times, shape))
-    found = found.where(~np.isnan(found.values))
-    if shape.kind == "rate":
-        hours = (found.ends - found.starts) / _HOUR
-        return Pieces(found.starts, found.ends, found.values * hours * units.integral(shape.unit)[1])
-    return found
+        found = _sample_pieces(times, values, shape)
+    return integrated(found.where(pd.notna(found.values)), shape)
+
+
+def integrated(found: Pieces, shape: MeterShape) -> Pieces:
+    """A rate meter's pieces with amounts in place of rates; any other meter's as they are."""
+    if shape.kind != "rate":
+        return found
+    hours = (found.ends - found.starts) / _HOUR
+    return Pieces(found.starts, found.ends, found.values * hours * units.integral(shape.unit)[1])
 
 
 def _cut(found: Pieces, bounds: NDArray[np.int64]) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[Any]]:
@@ -148,25 +173,54 @@ def _cut(found: Pieces, bounds: NDArray[np.int64]) -> tuple[NDArray[np.intp], ND
     return piece, bucket, length
 
 
-def resample(found: Pieces, kind: str, edges: pd.DatetimeIndex) -> pd.DataFrame:
-    """For each bucket the `value` of its measured part, and that part's share of it as `coverage`."""
+def overlay(layers: Pieces, kind: str) -> Pieces:
+    """Pieces that may overlap as pieces that do not: a later one hides what lies under it."""
+    bounds = np.unique(np.concatenate([layers.starts, layers.ends]))
+    if not len(bounds):
+        return layers
+    piece, bucket, _ = _cut(layers, bounds)
+    top = np.full(len(bounds) - 1, -1)
+    np.maximum.at(top, bucket, piece)
+    values = layers.values[top]
+    if kind not in LEVELS:
+        values = values * (np.diff(bounds) / (layers.ends - layers.starts)[top])
+    return Pieces(bounds[:-1], bounds[1:], values).where(top >= 0)
+
+
+def _longest_held(held: list[pd.Series], size: int) -> NDArray[np.object_]:
+    """From the time that each (bucket, label) was held, each bucket's longest label."""
+    labels = np.full(size, None, dtype=object)
+    total = pd.concat(held).groupby(level=[0, 1], sort=False).sum()
+    longest = total.sort_values(ascending=False, kind="stable").index.to_frame(index=False).drop_duplicates(0)
+    labels[longest[0].to_numpy(dtype=int)] = longest[1].to_numpy(dtype=object)
+    return labels
+
+
+def resample(found: Pieces | Iterable[Pieces], kind: str, edges: pd.DatetimeIndex) -> pd.DataFrame:
+    """For each bucket the `value` of its measured part, and that part's share of it as `coverage`.
+
+    A long series may come in several lots of pieces, so that it need not be in memory at once.
+    """
     bounds, size = to_micros(edges), len(edges) - 1
-    piece, bucket, length = _cut(found, bounds)
-    covered = np.bincount(bucket, length, size).astype(float)
-    value: Any
+    covered, total, held = np.zeros(size), np.zeros(size), []
+    for lot in [found] if isinstance(found, Pieces) else found:
+        piece, bucket, length = _cut(lot, bounds)
+        share = length / (lot.ends - lot.starts)[piece]
+        if lot.whole is not None:
+            fits = ~lot.whole[piece] | (share == 1)
+            piece, bucket, length, share = piece[fits], bucket[fits], length[fits], share[fits]
+        covered += np.bincount(bucket, length, size)
+        if kind == "state":
+            held.append(pd.Series(length).groupby([bucket, lot.values[piece]], sort=False).sum())
+        else:
+            weight = length / np.diff(bounds)[bucket] if kind == "gauge" else share
+            total += np.bincount(bucket, lot.values[piece] * weight, size)
+    coverage = pd.Series(covered / np.diff(bounds), index=edges[:-1])
     if kind == "state":
-        held = pd.Series(length).groupby([bucket, found.values[piece]], sort=False).sum()
-        longest = held.sort_values(ascending=False, kind="stable").index.to_frame(index=False)
-        longest = longest.drop_duplicates(0)
-        value = np.full(size, None, dtype=object)
-        value[longest[0].to_numpy(dtype=int)] = longest[1].to_numpy(dtype=object)
-        value = pd.Series(value, index=edges[:-1], dtype=object)
+        value = pd.Series(_longest_held(held, size), index=coverage.index, dtype=object)
     else:
-        whole = covered[bucket] if kind == "gauge" else (found.ends - found.starts)[piece]
-        value = np.where(
-            covered > 0, np.bincount(bucket, found.values[piece] * (length / whole), size), np.nan
-        )
-    return pd.DataFrame({"value": value, "coverage": covered / np.diff(bounds)}, index=edges[:-1])
+        value = (total / coverage if kind == "gauge" else pd.Series(total, coverage.index)).where(covered > 0)
+    return pd.DataFrame({"value": value, "coverage": coverage})
 
 
 def usable(buckets: pd.DataFrame, kind: str, *, min_coverage: float | None = None) -> pd.Series:
@@ -175,7 +229,7 @@ def usable(buckets: pd.DataFrame, kind: str, *, min_coverage: float | None = Non
     An amount needs its whole bucket, unless `min_coverage` lets a part be scaled up. A level or a label
     needs half.
     """
-    is_amount = kind not in ("gauge", "state")
+    is_amount = kind not in LEVELS
     if min_coverage is None:
         min_coverage = COMPLETE if is_amount else 0.5
     value = buckets["value"] / buckets["coverage"].clip(upper=1) if is_amount else buckets["value"]

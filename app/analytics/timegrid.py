@@ -6,6 +6,7 @@ calendar, so a day has 23, 24 or 25 hours. Shorter steps are elapsed time, align
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cache
 from typing import Self
 from zoneinfo import ZoneInfo, available_timezones
@@ -21,6 +22,7 @@ DAY_SECONDS = 86_400
 _MONTH_SECONDS = 2_629_746
 _LONGEST_SECONDS = 100 * 12 * _MONTH_SECONDS
 _A_MONDAY = pd.Timestamp("1970-01-05")
+_SPACED_OFFSET = re.compile(r"([T ]\d\d:?\d\d(?::?\d\d(?:[.,]\d+)?)?) (\d\d(?::?\d\d)?)$")
 _DURATION = re.compile(
     r"P(?:{0}Y)?(?:{0}M)?(?:{0}W)?(?:{0}D)?(?:T(?=\d)(?:{0}H)?(?:{0}M)?(?:{0}S)?)?".format(r"(\d{1,9})"),
     re.ASCII,
@@ -128,6 +130,38 @@ def localize(wall: pd.DatetimeIndex, timezone: ZoneInfo | str, *, first: bool = 
         for summer in (True, False)
     )
     return one.where((one <= other) == first, other)
+
+
+def parse_time(text: str, timezone: str) -> pd.Timestamp:
+    """Read an ISO 8601 time or date onto a zone's clock. Without an offset it is local time there."""
+    try:
+        parsed = datetime.fromisoformat(_SPACED_OFFSET.sub(r"\1+\2", text.strip()).upper())
+    except ValueError:
+        parsed = None
+    if parsed is None or not 1900 <= parsed.year < 2200:
+        raise InputError(
+            "invalid_time",
+            f"{text[:40]!r} is not an ISO 8601 time between 1900 and 2200, "
+            "such as 2025-03-01 or 2025-03-01T06:00:00+02:00.",
+        )
+    if parsed.tzinfo is None:
+        return localize(pd.DatetimeIndex([parsed]), timezone)[0]
+    return pd.Timestamp(parsed).tz_convert(timezone)
+
+
+def iso(times: pd.DatetimeIndex) -> list[str]:
+    """ISO 8601 text for each time, with its zone's offset."""
+    utc = to_micros(times)
+    minutes = (to_micros(times.tz_localize(None)) - utc) // (60 * MICROS)
+    wall = (utc + minutes * 60 * MICROS).view("datetime64[us]")
+    texts = np.datetime_as_string(wall, unit="us" if (utc % MICROS).any() else "s").tolist()
+    offsets = {m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in set(minutes.tolist())}
+    return [text + offsets[m] for text, m in zip(texts, minutes.tolist(), strict=True)]
+
+
+def stamp(micros: int, timezone: str = "UTC") -> str:
+    """One stored time as ISO 8601 text on a zone's clock."""
+    return iso(from_micros(np.array([micros]), timezone))[0]
 
 
 def shift_all(times: pd.DatetimeIndex, step: Step, count: int = 1) -> pd.DatetimeIndex:
