@@ -1,0 +1,31 @@
+"""Queries on events."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import select
+
+from app.storage.store import Tx
+from app.storage.tables.meters import EventRow
+
+
+def find(tx: Tx, pk: int, event_id: str) -> EventRow | None:
+    """A meter's event of that id."""
+    return tx.session.get(EventRow, (pk, event_id))
+
+
+def touching(
+    tx: Tx,
+    pk: int,
+    start: int | None = None,
+    end: int | None = None,
+    *,
+    offset: int = 0,
+    limit: int | None = None,
+) -> Sequence[EventRow]:
+    """A meter's events that overlap a span, earliest first."""
+    query = select(EventRow).where(EventRow.meter == pk)
+    if start is not None:
+        query = query.where(EventRow.end.is_(None) | (EventRow.end > start))
+    if end is not None:
+        query = query.where(EventRow.start < end)
+    return tx.session.scalars(query.order_by(EventRow.start, EventRow.id).offset(offset).limit(limit)).all()

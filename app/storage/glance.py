@@ -1,0 +1,64 @@
+"""The small reads that precede a request's real work, outside any transaction and without the ORM."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from app.storage.errors import UnavailableError, translated
+from app.storage.store import Store
+
+_ACCESS = """SELECT EXISTS (SELECT 1 FROM api_keys),
+    (SELECT scopes FROM api_keys WHERE sha256 = ? AND revoked_at IS NULL)"""
+
+
+def _once(store: Store, sql: str, parameters: Sequence[Any]) -> Sequence[Any]:
+    with translated():
+        pooled = store.engine.raw_connection()
+        driver: Any = pooled.driver_connection
+        try:
+            if store.is_sqlite:
+                return driver.execute(sql, parameters).fetchall()[0]
+            driver.autocommit = True
+            row = driver.execute(sql.replace("?", "%s"), parameters).fetchone()
+            driver.autocommit = False
+            return row
+        except Exception:
+            pooled.invalidate()
+            store.engine.dispose()
+            raise
+        finally:
+            pooled.close()
+
+
+def _row(store: Store, sql: str, parameters: Sequence[Any]) -> Sequence[Any]:
+    """One row. A pooled connection may have died with a database that is back, so try a new one too."""
+    try:
+        return _once(store, sql, parameters)
+    except UnavailableError as error:
+        if store.is_sqlite or getattr(error.__cause__, "sqlstate", None) == "55P03":  # Locked, not lost.
+            raise
+        return _once(store, sql, parameters)
+
+
+def access(store: Store, sha256: str) -> tuple[bool, str | None]:
+    """Whether any key was ever made, and the scopes of the live key with that hash."""
+    locked, scopes = _row(store, _ACCESS, [sha256])
+    return bool(locked), scopes
+
+
+@dataclass(frozen=True)
+class Revisions:
+    """The revision of a recipe, and the sum of those of some meters. Revisions only ever rise."""
+
+    recipe: int
+    recipe_revision: int
+    meters: tuple[int, ...]
+    meter_revisions: int
+
+
+def unchanged(store: Store, seen: Revisions) -> bool:
+    """Whether all of those are still there, as they were."""
+    sql = f"""SELECT (SELECT revision FROM recipes WHERE pk = ?), count(*), sum(revision)
+        FROM meters WHERE pk IN ({", ".join("?" * len(seen.meters))})"""
+    found = _row(store, sql, [seen.recipe, *seen.meters])
+    return tuple(found) == (seen.recipe_revision, len(seen.meters), seen.meter_revisions)

@@ -1,0 +1,88 @@
+"""Queries on jobs and workers."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from sqlalchemy import delete, func, select, update
+
+from app.storage.bulk import among
+from app.storage.store import Tx
+from app.storage.tables import now
+from app.storage.tables.operations import JobRow, WorkerRow
+
+OPEN = ("queued", "running")
+
+
+def find(tx: Tx, job_id: str) -> JobRow | None:
+    """The job of that id, as it is now."""
+    return tx.session.scalar(
+        select(JobRow).where(JobRow.id == job_id).execution_options(populate_existing=True)
+    )
+
+
+def newest(tx: Tx, *, below: int | None = None, limit: int = 1, **equal: str | None) -> Sequence[JobRow]:
+    """Jobs with those column values, newest first."""
+    query = select(JobRow).filter_by(**{name: value for name, value in equal.items() if value is not None})
+    if below is not None:
+        query = query.where(JobRow.pk < below)
+    return tx.session.scalars(query.order_by(JobRow.pk.desc()).limit(limit)).all()
+
+
+def add_all(tx: Tx, jobs: Sequence[JobRow]) -> None:
+    """Insert jobs."""
+    tx.session.add_all(jobs)
+    tx.session.flush()
+
+
+def count(tx: Tx, status: str) -> int:
+    """How many jobs have that status."""
+    return tx.connection.execute(select(func.count()).where(JobRow.status == status)).scalar_one()
+
+
+def start(tx: Tx, job_id: str) -> JobRow | None:
+    """Begin a further attempt at a job that has not ended. Earlier attempts can then no longer write."""
+    begun = change(tx, job_id, status="running", attempts=JobRow.attempts + 1, started_at=now())
+    return find(tx, job_id) if begun else None
+
+
+def change(tx: Tx, job_id: str, *, attempt: int | None = None, **values: Any) -> bool:
+    """Change a job, unless it has ended or has begun a later attempt."""
+    query = update(JobRow).where(JobRow.id == job_id, JobRow.status.in_(OPEN))
+    if attempt is not None:
+        query = query.where(JobRow.attempts == attempt)
+    return bool(tx.connection.execute(query.values(**values)).rowcount)
+
+
+def undispatched(tx: Tx, limit: int) -> Sequence[Any]:
+    """The (id, kind) of the oldest jobs that DBOS has not been told of."""
+    query = select(JobRow.id, JobRow.kind).where(JobRow.status.in_(OPEN), JobRow.dispatched == False)  # noqa: E712
+    return tx.connection.execute(query.order_by(JobRow.pk).limit(limit)).all()
+
+
+def mark_dispatched(tx: Tx, job_ids: Collection[str]) -> None:
+    """Note that DBOS has the jobs."""
+    tx.connection.execute(update(JobRow).where(among(tx, JobRow.id, job_ids)).values(dispatched=True))
+
+
+def remove_ended(tx: Tx, *, before: int, sparing: Collection[str]) -> int:
+    """Delete the jobs that ended before that time, but for those of some kinds."""
+    return tx.connection.execute(
+        delete(JobRow).where(JobRow.finished_at < before, JobRow.kind.not_in(sparing))
+    ).rowcount
+
+
+def beat(tx: Tx, worker_id: str) -> None:
+    """Note that a worker lives."""
+    tx.session.merge(WorkerRow(id=worker_id, seen_at=now()))
+
+
+def workers(tx: Tx) -> Sequence[WorkerRow]:
+    """Every worker that has not been given up."""
+    return tx.session.scalars(select(WorkerRow)).all()
+
+
+def forget_worker(tx: Tx, worker: WorkerRow) -> None:
+    """Give up a worker, unless it has been heard from since."""
+    tx.connection.execute(
+        delete(WorkerRow).where(WorkerRow.id == worker.id, WorkerRow.seen_at == worker.seen_at)
+    )

@@ -1,0 +1,160 @@
+"""Queries on readings and their corrections, in arrays."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import ColumnElement, delete, func, insert, literal, or_, select
+
+from app.storage import bulk
+from app.storage.engine import to_json
+from app.storage.store import Tx
+from app.storage.tables import now
+from app.storage.tables.meters import CorrectionRow, MeterRow, ReadingRow
+
+_CHUNK = 50_000
+_BAD = 2
+_HAS_VALUE = or_(ReadingRow.value.is_not(None), ReadingRow.label.is_not(None))
+_USABLE = _HAS_VALUE & (ReadingRow.quality != _BAD)
+_COLUMNS = ("meter", "time", "value", "label", "quality")
+_WITHIN = {
+    True: """SELECT r.meter, r.time, r.{column}, r.quality FROM json_each(?) w CROSS JOIN readings r
+        WHERE r.meter = json_extract(w.value, '$[0]')
+        AND r.time >= json_extract(w.value, '$[1]') AND r.time < json_extract(w.value, '$[2]')
+        ORDER BY w.key, r.time""",
+    False: """SELECT r.* FROM json_array_elements(%s::json) w, LATERAL (
+        SELECT meter, time, {column}, quality FROM readings
+        WHERE meter = (w->>0)::bigint AND time >= (w->>1)::bigint AND time < (w->>2)::bigint
+        ORDER BY time) r""",
+}
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One meter's readings in time order. Values are floats with NaN, or labels with None."""
+
+    times: NDArray[np.int64]
+    values: NDArray[Any]
+    quality: NDArray[np.int8]
+
+    def where(self, keep: NDArray[np.bool_]) -> "Rows":
+        """Only those rows."""
+        return Rows(self.times[keep], self.values[keep], self.quality[keep])
+
+
+def _arrays(cursor: Any, *, labels: bool) -> NDArray[Any]:
+    """A cursor's four columns, read in chunks so that few Python objects are alive at a time."""
+    layout = np.dtype(
+        [("meter", "i8"), ("time", "i8"), ("value", "O" if labels else "f8"), ("quality", "i1")]
+    )
+    chunks = iter(lambda: cursor.fetchmany(_CHUNK), [])
+    return np.concatenate([np.empty(0, layout), *(np.array(chunk, dtype=layout) for chunk in chunks)])
+
+
+def _rows(table: NDArray[Any]) -> Rows:
+    return Rows(table["time"].copy(), table["value"].copy(), table["quality"].copy())
+
+
+def _span(pk: int, start: int | None, end: int | None, table: Any = ReadingRow) -> list[ColumnElement[bool]]:
+    bounds = ([] if start is None else [table.time >= start]) + ([] if end is None else [table.time < end])
+    return [table.meter == pk, *bounds]
+
+
+def read(
+    tx: Tx, pk: int, start: int | None, end: int | None, *, labels: bool, limit: int, with_gaps: bool = True
+) -> Rows:
+    """Up to `limit` readings from `start` to `end`, with or without the marks of missing values."""
+    value = ReadingRow.label if labels else ReadingRow.value
+    query = select(ReadingRow.meter, ReadingRow.time, value, ReadingRow.quality).where(*_span(pk, start, end))
+    if not with_gaps:
+        query = query.where(_HAS_VALUE)
+    with tx.connection.execute(query.order_by(ReadingRow.time).limit(limit)) as result:
+        return _rows(_arrays(result.cursor, labels=labels))
+
+
+def within(tx: Tx, spans: Sequence[tuple[int, int, int]], *, labels: bool) -> dict[int, Rows]:
+    """For many (meter, start, end) in one query, the readings of those that have any."""
+    if not spans:
+        return {}
+    cursor = bulk.driver_cursor(tx)
+    cursor.execute(
+        _WITHIN[tx.store.is_sqlite].format(column="label" if labels else "value"), [to_json(spans)]
+    )
+    table = _arrays(cursor, labels=labels)
+    groups = np.split(table, np.flatnonzero(np.diff(table["meter"])) + 1)
+    return {int(group["meter"][0]): _rows(group) for group in groups if len(group)}
+
+
+def neighbour(tx: Tx, pk: int, time: int, count: int) -> int | None:
+    """The time of the count-th reading from `time` on, or before it if negative; None if there are fewer."""
+    query = select(ReadingRow.time).where(*_span(pk, *((None, time) if count < 0 else (time, None))))
+    order = ReadingRow.time.desc() if count < 0 else ReadingRow.time.asc()
+    return tx.connection.scalar(query.order_by(order).offset(abs(count) - 1).limit(1))
+
+
+def _outermost(pk: Any, *, last: bool, start: int | None = None, end: int | None = None) -> Any:
+    query = select(ReadingRow.time).where(*_span(pk, start, end), _USABLE)
+    return query.order_by(ReadingRow.time.desc() if last else ReadingRow.time).limit(1).scalar_subquery()
+
+
+def extent(tx: Tx, pk: int, start: int | None = None, end: int | None = None) -> tuple[int, int] | None:
+    """The times of the first and the last usable reading."""
+    query = select(*(_outermost(pk, last=last, start=start, end=end) for last in (False, True)))
+    first, last = tx.connection.execute(query).one()
+    return None if first is None else (first, last)
+
+
+def latest(tx: Tx) -> dict[int, int | None]:
+    """The time of every meter's last usable reading."""
+    return {
+        pk: time
+        for pk, time in tx.connection.execute(select(MeterRow.pk, _outermost(MeterRow.pk, last=True)))
+    }
+
+
+def tally(tx: Tx, pk: int, start: int | None, end: int | None) -> tuple[int, int]:
+    """How many readings are usable, and how many are not."""
+    query = select(func.count().filter(_USABLE), func.count()).where(*_span(pk, start, end))
+    usable, stored = tx.connection.execute(query).one()
+    return usable, stored - usable
+
+
+def _tuples(pk: int, rows: Rows) -> Iterator[tuple[Any, ...]]:
+    for at in range(0, len(rows.times), _CHUNK):
+        times, values, quality = (
+            column[at : at + _CHUNK].tolist() for column in (rows.times, rows.values, rows.quality)
+        )
+        if rows.values.dtype == object:
+            yield from zip(repeat(pk), times, repeat(None), values, quality)
+        else:
+            numbers = [value if value == value else None for value in values]
+            yield from zip(repeat(pk), times, numbers, repeat(None), quality)
+
+
+def add(tx: Tx, readings: Mapping[int, Rows]) -> None:
+    """Insert readings at times that have none."""
+    if readings:
+        bulk.insert(tx, "readings", _COLUMNS, chain.from_iterable(map(_tuples, readings, readings.values())))
+
+
+def retire(
+    tx: Tx, pk: int, *, times: Sequence[int] | None = None, start: int | None = None, end: int | None = None
+) -> int:
+    """Move the readings at those times, or in that span, to the corrections. Gives how many had a value."""
+    chosen = _span(pk, start, end) + ([] if times is None else [bulk.among(tx, ReadingRow.time, times)])
+    old = select(*(getattr(ReadingRow, name) for name in _COLUMNS), literal(now())).where(*chosen, _HAS_VALUE)
+    keep = insert(CorrectionRow).from_select([*_COLUMNS, "replaced_at"], old)
+    kept = tx.connection.execute(keep.execution_options(preserve_rowcount=True)).rowcount
+    tx.connection.execute(delete(ReadingRow).where(*chosen))
+    return kept
+
+
+def corrections(
+    tx: Tx, pk: int, start: int | None, end: int | None, *, after: int, limit: int
+) -> Sequence[CorrectionRow]:
+    """Replaced readings, in the order in which they were replaced."""
+    query = select(CorrectionRow).where(*_span(pk, start, end, CorrectionRow), CorrectionRow.pk > after)
+    return tx.session.scalars(query.order_by(CorrectionRow.pk).limit(limit)).all()

@@ -1,0 +1,51 @@
+"""Queries on recipes and their versions."""
+
+from collections.abc import Collection, Sequence
+
+from sqlalchemy import delete, insert, select, update
+
+from app.storage.errors import RaceError
+from app.storage.store import Tx
+from app.storage.tables.recipes import ForecastRow, RecipeMeterRow, RecipeRow, VersionRow
+
+
+def find(tx: Tx, kind: str, recipe_id: str) -> RecipeRow | None:
+    """The model, project or process of that id."""
+    return tx.session.scalar(select(RecipeRow).where(RecipeRow.kind == kind, RecipeRow.id == recipe_id))
+
+
+def page(tx: Tx, kind: str, *, after: str | None = None, limit: int | None = None) -> Sequence[RecipeRow]:
+    """The recipes of one kind in order of id."""
+    query = select(RecipeRow).where(RecipeRow.kind == kind, RecipeRow.id > (after or ""))
+    return tx.session.scalars(query.order_by(RecipeRow.id).limit(limit)).all()
+
+
+def touch(tx: Tx, recipe: RecipeRow) -> None:
+    """Lock and re-read a recipe, and mark what was computed from it as stale."""
+    tx.session.flush()
+    bump = update(RecipeRow).where(RecipeRow.pk == recipe.pk).values(revision=RecipeRow.revision + 1)
+    if not tx.connection.execute(bump).rowcount:
+        raise RaceError(f"The {recipe.kind} {recipe.id} was deleted in the meantime.")
+    tx.session.refresh(recipe)
+
+
+def set_meters(tx: Tx, pk: int, meters: Collection[int]) -> None:
+    """Record which meters a recipe needs."""
+    tx.connection.execute(delete(RecipeMeterRow).where(RecipeMeterRow.recipe == pk))
+    tx.connection.execute(insert(RecipeMeterRow), [{"recipe": pk, "meter": meter} for meter in set(meters)])
+
+
+def find_version(tx: Tx, pk: int, number: int) -> VersionRow | None:
+    """One version of a recipe."""
+    return tx.session.get(VersionRow, (pk, number))
+
+
+def versions(tx: Tx, pk: int, *, after: int = 0, limit: int | None = None) -> Sequence[VersionRow]:
+    """A recipe's versions, oldest first."""
+    query = select(VersionRow).where(VersionRow.recipe == pk, VersionRow.number > after)
+    return tx.session.scalars(query.order_by(VersionRow.number).limit(limit)).all()
+
+
+def versions_issued(tx: Tx, pk: int) -> set[int]:
+    """The versions behind a model's issued forecasts."""
+    return set(tx.session.scalars(select(ForecastRow.version).where(ForecastRow.recipe == pk).distinct()))

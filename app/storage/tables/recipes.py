@@ -1,0 +1,61 @@
+"""Recipes (models, projects and processes), their trained versions, and issued forecasts."""
+
+from typing import Any
+
+from sqlalchemy import ForeignKey, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.storage.tables import Base
+from app.storage.tables.columns import Created, Identifier, Serial
+
+
+class RecipeRow(Base):
+    """A model, project or process. `revision` rises with every change to it or to its versions."""
+
+    __tablename__ = "recipes"
+    __table_args__ = (UniqueConstraint("kind", "id"), {"sqlite_autoincrement": True})
+
+    pk: Mapped[Serial]
+    kind: Mapped[str]
+    id: Mapped[Identifier]
+    spec: Mapped[dict[str, Any]]
+    active_version: Mapped[int | None]
+    last_version: Mapped[int] = mapped_column(default=0)
+    revision: Mapped[int] = mapped_column(default=0)
+    created_at: Mapped[Created]
+
+
+class RecipeMeterRow(Base):
+    """The use of a meter by a recipe or by one of its versions."""
+
+    __tablename__ = "recipe_meters"
+
+    recipe: Mapped[int] = mapped_column(ForeignKey("recipes.pk", ondelete="CASCADE"), primary_key=True)
+    meter: Mapped[int] = mapped_column(ForeignKey("meters.pk"), primary_key=True, index=True)
+
+
+class VersionRow(Base):
+    """An artifact. `sha256` is that of its manifest, which in turn holds those of its other files."""
+
+    __tablename__ = "versions"
+
+    recipe: Mapped[int] = mapped_column(ForeignKey("recipes.pk", ondelete="CASCADE"), primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    sha256: Mapped[str]
+    manifest: Mapped[dict[str, Any]]
+    created_at: Mapped[Created]
+    activated_at: Mapped[int | None]
+
+
+class ForecastRow(Base):
+    """An issued forecast, as it was answered."""
+
+    __tablename__ = "forecasts"
+
+    recipe: Mapped[int] = mapped_column(ForeignKey("recipes.pk", ondelete="CASCADE"), primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    version: Mapped[int]
+    start: Mapped[int]
+    end: Mapped[int]
+    body: Mapped[dict[str, Any]]
+    issued_at: Mapped[Created]
