@@ -1,0 +1,1 @@
+"""Simulated plants, for the demo, tests and benchmarks. Nothing here is measured data."""

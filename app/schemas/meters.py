@@ -1,0 +1,122 @@
+"""Meters."""
+
+from typing import Annotated, ClassVar, Literal, Self, get_args
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from app.analytics import units
+from app.analytics.notices import InputError
+from app.analytics.resample import MeterKind
+from app.analytics.site import public_holidays
+from app.analytics.timegrid import zone
+from app.formats.options import ReadOptions
+from app.schemas.common import Duration, Id, Page, Request, Resolution, Text, Time, patch_of
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+Clock = Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
+
+
+class Part(Request):
+    """A meter's share in a virtual meter."""
+
+    meter: Id
+    weight: float | None = Field(
+        None,
+        ge=-1e15,
+        le=1e15,
+        description="The virtual meter's units for one of the part's. Without it, the units are converted.",
+    )
+
+
+class MeterIn(Request):
+    """One time series: an energy meter or a driver."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "id": "plant-a",
+                    "kind": "interval",
+                    "unit": "kWh",
+                    "interval": "PT15M",
+                    "timezone": "Europe/Helsinki",
+                    "country": "FI",
+                }
+            ]
+        }
+    )
+
+    id: Id
+    name: Text | None = Field(None, description="For people to read.")
+    kind: MeterKind = "interval"
+    unit: str | None = Field(None, max_length=40, description="Needed by all but state meters.")
+    interval: Resolution | None = Field(None, description="The time that one reading stands for.")
+    timezone: str = Field(description="The site's IANA zone.")
+    country: str | None = Field(None, description="ISO 3166 code, for public holidays and the working week.")
+    subdivision: str | None = Field(None, max_length=80, description="State or region, for its holidays.")
+    working_days: list[Weekday] | None = Field(None, min_length=1, description="By default the country's.")
+    shift_start: Clock = Field("06:00", description="When working hours begin.")
+    shift_end: Clock = Field("22:00", description="When they end.")
+    bidirectional: bool = Field(False, description="It can export; a counter may run backwards.")
+    rollover: float | None = Field(None, gt=0, description="Where a counter starts again from zero.")
+    max_gap: Duration | None = Field(None, description="The longest time between samples that is bridged.")
+    parts: list[Part] = Field([], max_length=1000, description="What a virtual meter sums.")
+    import_settings: ReadOptions | None = Field(None, description="How its files are read by default.")
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        return zone(name).key
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str | None) -> str | None:
+        return units.check_unit(unit.strip()) if unit and unit.strip() else None
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        faults = {
+            "An interval meter needs its interval, such as PT15M.": self.kind == "interval"
+            and not self.interval,
+            "unit is needed, such as kWh; 1 is a plain number.": self.kind != "state" and not self.unit,
+            "A virtual meter needs parts, and no other has any.": (self.kind == "virtual")
+            != bool(self.parts),
+            "Only a counter has a rollover.": self.kind != "counter" and self.rollover is not None,
+            "A subdivision needs its country.": bool(self.subdivision) and not self.country,
+        }
+        for detail, found in faults.items():
+            if found:
+                raise InputError("invalid_meter", detail)
+        if self.unit and self.kind == "rate" and not units.is_rate(self.unit):
+            raise InputError(
+                "unit_mismatch",
+                f"{self.unit} is no rate such as kW or m3/h: use kind interval, or gauge for a level.",
+            )
+        if self.unit and self.kind in ("interval", "counter", "virtual") and units.is_rate(self.unit):
+            raise InputError(
+                "unit_mismatch",
+                f"{self.unit} is a rate and does not add up: use kind rate, or a unit such as kWh.",
+            )
+        if self.country is not None:
+            public_holidays(self.country, self.subdivision)
+        if self.import_settings:
+            self.import_settings.check()
+        return self
+
+
+MeterPatch = patch_of(MeterIn)
+
+
+class MeterOut(MeterIn):
+    """A meter as stored."""
+
+    created_at: Time
+
+
+class Meters(Page):
+    """Meters in order of id."""
+
+    table: ClassVar = "meters"
+
+    meters: list[MeterOut]

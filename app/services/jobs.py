@@ -1,0 +1,78 @@
+"""Asking for long work, and following it. A job's row is the request: workers pass new rows on to DBOS."""
+
+import uuid
+from collections.abc import Sequence
+from typing import Any
+
+from app.analytics.timegrid import stamp
+from app.schemas.jobs import Job, Jobs, JobsQuery
+from app.services import paging
+from app.services.errors import BusyError, ConflictError, NotFoundError
+from app.storage import jobs
+from app.storage.store import Tx
+from app.storage.tables import now
+from app.storage.tables.operations import JobRow
+
+
+def _answer(row: JobRow) -> Job:
+    fields = {name: getattr(row, name) for name in Job.model_fields}
+    times = {name: stamp(time) for name, time in fields.items() if name.endswith("_at") and time}
+    return Job.model_validate(fields | times)
+
+
+def _get(tx: Tx, job_id: str) -> JobRow:
+    row = jobs.find(tx, job_id)
+    if row is None:
+        raise NotFoundError("unknown_job", f"There is no job {job_id!r}.")
+    return row
+
+
+def submit_many(tx: Tx, kind: str, subjects: Sequence[str], parameters: dict[str, Any]) -> list[Job]:
+    """Queue one job for each subject, or none if the queue has no room for all."""
+    limit = tx.settings.max_queued_jobs
+    if jobs.count(tx, "queued") + len(subjects) > limit:
+        raise BusyError("queue_full", f"At most {limit:,} jobs may wait. Try again when some have run.")
+    rows = [JobRow(id=uuid.uuid4().hex, kind=kind, subject=name, parameters=parameters) for name in subjects]
+    jobs.add_all(tx, rows)
+    return [_answer(row) for row in rows]
+
+
+def submit(tx: Tx, kind: str, subject: str, parameters: dict[str, Any]) -> Job:
+    """Queue a job. The kind `area.name` runs the function `name` of `app.services.<area>.jobs`."""
+    return submit_many(tx, kind, [subject], parameters)[0]
+
+
+def submit_once(tx: Tx, job_id: str, kind: str, subject: str, parameters: dict[str, Any]) -> None:
+    """Queue a job of the service's own under an id that names its occasion, unless that exists."""
+    if jobs.find(tx, job_id) is None:
+        tx.add(JobRow(id=job_id, kind=kind, subject=subject, parameters=parameters))
+
+
+def describe(tx: Tx, job_id: str) -> Job:
+    """One job."""
+    return _answer(_get(tx, job_id))
+
+
+def page(tx: Tx, query: JobsQuery) -> Jobs:
+    """A page of jobs."""
+    filters = {"status": query.status, "kind": query.kind, "subject": query.subject}
+    rows = jobs.newest(tx, below=query.position, limit=query.limit + 1, **filters)
+    rows, cursor = paging.cut(rows, query.limit, lambda row: row.pk)
+    return Jobs(jobs=[_answer(row) for row in rows], next=cursor)
+
+
+def cancel(tx: Tx, job_id: str) -> Job:
+    """Stop a job. Nothing that it has computed is kept."""
+    jobs.change(tx, job_id, status="cancelled", finished_at=now())
+    job = describe(tx, job_id)
+    if job.status != "cancelled":
+        raise ConflictError("job_ended", f"The job has {job.status} already.")
+    return job
+
+
+def delete(tx: Tx, job_id: str) -> None:
+    """Forget a job that has ended."""
+    row = _get(tx, job_id)
+    if row.status in jobs.OPEN:
+        raise ConflictError("in_use", f"The job is {row.status}; POST /v1/jobs/{job_id}/cancel stops it.")
+    tx.delete(row)

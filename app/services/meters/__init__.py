@@ -1,0 +1,1 @@
+"""Meters, and their readings, plans and events."""

@@ -1,0 +1,132 @@
+"""A meter as the services use it, and how to find one."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from app.analytics import timegrid
+from app.analytics.notices import InputError
+from app.analytics.resample import MeterShape
+from app.analytics.site import Site
+from app.analytics.timegrid import Step
+from app.formats.options import ReadOptions
+from app.schemas.common import SpanQuery
+from app.schemas.meters import WEEKDAYS
+from app.services.errors import NotFoundError
+from app.storage import meters
+from app.storage.store import Tx
+from app.storage.tables.meters import MeterRow
+
+
+def _hours(clock: str) -> float:
+    return int(clock[:2]) + int(clock[3:]) / 60
+
+
+@dataclass(frozen=True, eq=False)
+class Meter:
+    """A stored meter. `spec` has the fields of `MeterIn`."""
+
+    pk: int
+    id: str
+    spec: dict[str, Any]
+    revision: int
+
+    @property
+    def kind(self) -> str:
+        """What a reading is."""
+        return self.spec["kind"]
+
+    @property
+    def timezone(self) -> str:
+        """The site's zone."""
+        return self.spec["timezone"]
+
+    @property
+    def unit(self) -> str:
+        """The unit of what the meter gives over a span: kWh for one that reads kW."""
+        return self.shape.total_unit
+
+    @cached_property
+    def shape(self) -> MeterShape:
+        """How to interpret its readings."""
+        spec = self.spec
+        return MeterShape(
+            kind=self.kind,
+            unit=spec["unit"] or "",
+            interval=spec["interval"] and Step.parse_grid(spec["interval"]),
+            timezone=self.timezone,
+            max_gap=spec["max_gap"] and Step.parse(spec["max_gap"]),
+            rollover=spec["rollover"],
+            bidirectional=spec["bidirectional"] or any((part["weight"] or 0) < 0 for part in spec["parts"]),
+        )
+
+    @cached_property
+    def site(self) -> Site:
+        """Its calendar."""
+        spec = self.spec
+        days = spec["working_days"] and tuple(sorted({WEEKDAYS.index(day) for day in spec["working_days"]}))
+        shift = _hours(spec["shift_start"]), _hours(spec["shift_end"])
+        return Site(self.timezone, spec["country"], spec["subdivision"], days, *shift)
+
+    @property
+    def import_settings(self) -> ReadOptions:
+        """How its files are read where a request is silent."""
+        return ReadOptions.model_validate(self.spec["import_settings"] or {})
+
+    def time(self, text: str) -> pd.Timestamp:
+        """A time that a user sent, on this meter's clock."""
+        return timegrid.parse_time(text, self.timezone)
+
+    def moment(self, micros: int) -> pd.Timestamp:
+        """A stored time on this meter's clock."""
+        return timegrid.moment(micros, self.timezone)
+
+    def stamp(self, time: int | pd.Timestamp) -> str:
+        """A time as it is answered, with this meter's offset."""
+        return timegrid.stamp(timegrid.micro(time) if isinstance(time, pd.Timestamp) else time, self.timezone)
+
+    def span(self, query: SpanQuery) -> tuple[int | None, int | None]:
+        """The stored times of a query's start and end."""
+        start, end = (
+            None if text is None else timegrid.micro(self.time(text)) for text in (query.start, query.end)
+        )
+        if start is not None and end is not None and end <= start:
+            raise InputError("invalid_span", f"end ({query.end}) must be after start ({query.start}).")
+        return start, end
+
+
+def from_row(row: MeterRow) -> Meter:
+    """A row as a meter."""
+    return Meter(row.pk, row.id, row.spec, row.revision)
+
+
+def get_row(tx: Tx, meter_id: str) -> MeterRow:
+    """The row of the meter that a path names."""
+    row = meters.find(tx, meter_id)
+    if row is None:
+        raise NotFoundError(
+            "unknown_meter", f"There is no meter {meter_id!r}; create it with POST /v1/meters."
+        )
+    return row
+
+
+def get_meter(tx: Tx, meter_id: str) -> Meter:
+    """The meter that a path names."""
+    return from_row(get_row(tx, meter_id))
+
+
+def find_meters(tx: Tx, meter_ids: Collection[str]) -> dict[str, Meter]:
+    """Those of the meters that exist."""
+    return {row.id: from_row(row) for row in meters.find_many(tx, meter_ids)}
+
+
+def named_meters(tx: Tx, meter_ids: Collection[str]) -> list[Meter]:
+    """The meters that a body names, in its order."""
+    found = find_meters(tx, meter_ids) if meter_ids else {}
+    if unknown := [name for name in meter_ids if name not in found]:
+        names = ", ".join(map(repr, unknown[:10]))
+        raise InputError("unknown_meter", f"There is no meter {names}; create it with POST /v1/meters.")
+    return [found[name] for name in meter_ids]

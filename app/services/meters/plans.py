@@ -1,0 +1,142 @@
+"""Plans: what a driver is expected to read, and since when that is known."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from app.analytics import resample
+from app.analytics.notices import InputError
+from app.analytics.resample import BAD, MeterShape, Pieces
+from app.analytics.timegrid import DAY_SECONDS, MICROS, Step, micro
+from app.formats.parsed import refuse_rejected
+from app.formats.reader import read_one
+from app.schemas.common import SpanPageQuery, warnings
+from app.schemas.plans import PlannedValue, PlanQuery, Plans, PlanStored
+from app.schemas.readings import Deleted
+from app.services import paging
+from app.services.errors import NotFoundError
+from app.services.limits import read_limits
+from app.services.meters import storing, virtual
+from app.services.meters.meter import Meter, get_meter
+from app.storage import meters, plans
+from app.storage.store import Tx
+from app.storage.tables import now
+
+_LAST_LABEL_HOLDS = 28 * DAY_SECONDS * MICROS
+_ALWAYS = 2**62
+
+
+def _shape(tx: Tx, meter: Meter, interval: str | None) -> MeterShape:
+    """A plan for a counter or a virtual meter gives amounts; one for a level or a rate has its own pace."""
+    kind = "interval" if meter.kind in ("counter", "virtual") else meter.kind
+    step = (
+        Step.parse_grid(interval)
+        if interval
+        else virtual.own_interval(tx, meter)
+        if kind == "interval"
+        else None
+    )
+    if kind == "interval" and step is None:
+        raise InputError(
+            "invalid_plan", "A counter's plan gives amounts: say with `interval` over what time."
+        )
+    return replace(meter.shape, kind=kind, interval=step)
+
+
+def _ends(meter: Meter, shape: MeterShape, times: NDArray[np.int64]) -> NDArray[np.int64]:
+    if shape.interval is not None:
+        storing.refuse_overlaps(meter, times[resample.overlapping(times, shape)])
+        return resample.span_ends(times, shape.interval, shape.timezone)
+    if shape.kind == "state":
+        return np.append(times[1:], times[-1] + _LAST_LABEL_HOLDS)
+    if len(times) > 1:
+        return np.append(times[1:], 2 * times[-1] - times[-2])
+    if meter.shape.interval is None:
+        raise InputError("invalid_plan", "For a plan of one value, say with `interval` how long it holds.")
+    return resample.interval_ends(times, meter.shape.interval, meter.timezone)
+
+
+def store(tx: Tx, meter_id: str, content: bytes, query: PlanQuery) -> PlanStored:
+    """Store a plan, which may come in any form that readings may."""
+    meter = get_meter(tx, meter_id)
+    shape = _shape(tx, meter, query.interval)
+    parsed = read_one(content, shape, query.check(), read_limits(tx))
+    refuse_rejected(parsed)
+    batch = parsed.batches[""]
+    keep = pd.notna(batch.values) & (batch.quality != BAD)
+    if not keep.any():
+        raise InputError("invalid_plan", "The plan has no values.")
+    starts, ends = batch.times[keep].tolist(), _ends(meter, shape, batch.times)[keep].tolist()
+    known_at = micro(meter.time(query.known_at)) if query.known_at else now()
+    meters.touch(tx, [meter.pk])
+    points = zip(starts, ends, batch.values[keep].tolist(), strict=True)
+    plans.add(tx, meter.pk, known_at, points, dated=query.known_at is not None)
+    return PlanStored(
+        meter=meter.id,
+        known_at=meter.stamp(known_at),
+        count=len(starts),
+        start=meter.stamp(starts[0]),
+        end=meter.stamp(ends[-1]),
+        read_as=parsed.read_as,
+        warnings=warnings(parsed.warnings),
+    )
+
+
+def page(tx: Tx, meter_id: str, query: SpanPageQuery) -> Plans:
+    """A page of planned values."""
+    meter, offset = get_meter(tx, meter_id), query.position or 0
+    start, end = meter.span(query)
+    span = -_ALWAYS if start is None else start, _ALWAYS if end is None else end
+    rows = plans.page(tx, meter.pk, *span, offset=offset, limit=query.limit + 1)
+    rows, cursor = paging.cut(rows, query.limit, lambda _: offset + query.limit)
+    found = [
+        PlannedValue(
+            timestamp=meter.stamp(row.time),
+            end=meter.stamp(row.end),
+            value=row.value if row.label is None else row.label,
+            known_at=meter.stamp(row.known_at),
+        )
+        for row in rows
+    ]
+    return Plans(meter=meter.id, unit=meter.spec["unit"], plans=found, next=cursor)
+
+
+def delete(tx: Tx, meter_id: str, known_at: str) -> Deleted:
+    """Withdraw the plan that became known at that time."""
+    meter = get_meter(tx, meter_id)
+    meters.touch(tx, [meter.pk])
+    if not (deleted := plans.remove(tx, meter.pk, micro(meter.time(known_at)))):
+        raise NotFoundError("unknown_plan", f"The meter {meter.id} has no plan known at {known_at}.")
+    return Deleted(deleted=deleted)
+
+
+def _planned(tx: Tx, meter: Meter, edges: pd.DatetimeIndex, known_by: int | None, undated: bool) -> pd.Series:
+    rows = plans.read(tx, meter.pk, micro(edges[0]), micro(edges[-1]), known_by=known_by, undated=undated)
+    if not rows and meter.kind == "virtual":
+        return sum(
+            weight * _planned(tx, part, edges, known_by, undated)
+            for part, weight in virtual.leaves(tx, meter)
+        )
+    starts, ends = (np.array([row[side] for row in rows], dtype=np.int64) for side in (0, 1))
+    labels = meter.kind == "state"
+    values = np.array([row.label if labels else row.value for row in rows], dtype=object if labels else float)
+    found = resample.overlay(resample.integrated(Pieces(starts, ends, values), meter.shape), meter.kind)
+    return resample.usable(resample.resample(found, meter.kind, edges), meter.kind)
+
+
+def planned(
+    tx: Tx,
+    drivers: Sequence[Meter],
+    edges: pd.DatetimeIndex,
+    *,
+    known_by: pd.Timestamp | None = None,
+    undated: bool = False,
+) -> pd.DataFrame:
+    """Each driver's latest plans. `undated` admits, beside `known_by`, those sent with no time."""
+    limit = None if known_by is None else micro(known_by)
+    return pd.DataFrame(
+        {meter.id: _planned(tx, meter, edges, limit, undated) for meter in drivers}, index=edges[:-1]
+    )

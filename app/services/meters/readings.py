@@ -1,0 +1,110 @@
+"""Reading a meter's readings back: as sent, on a grid, or as they were before a correction."""
+
+from typing import Any
+
+import pandas as pd
+
+from app.analytics import resample, timegrid
+from app.analytics.notices import InputError
+from app.analytics.resample import QUALITY_NAMES
+from app.analytics.timegrid import Step, micro
+from app.schemas.common import SpanPageQuery, SpanQuery
+from app.schemas.readings import Correction, Corrections, Deleted, Readings, ReadingsQuery
+from app.services import paging
+from app.services.meters import series, virtual
+from app.services.meters.meter import Meter, get_meter
+from app.storage import meters, readings
+from app.storage.store import Tx
+
+
+def nullable(column: pd.Series) -> list[Any]:
+    """A column's values with None for gaps."""
+    return column.astype(object).where(column.notna(), None).tolist()
+
+
+def _as_sent(
+    tx: Tx, meter: Meter, start: int | None, end: int | None, limit: int
+) -> tuple[list[Any], str | None]:
+    rows = readings.read(
+        tx, meter.pk, start, end, labels=meter.kind == "state", limit=limit + 1, with_gaps=False
+    )
+    stamps = timegrid.iso(timegrid.from_micros(rows.times, meter.timezone))
+    found = [
+        {"timestamp": stamp, "value": value, "quality": QUALITY_NAMES[quality]}
+        for stamp, value, quality in zip(stamps, rows.values.tolist(), rows.quality.tolist(), strict=True)
+    ]
+    return found[:limit], stamps[limit] if len(found) > limit else None
+
+
+def _on_grid(
+    tx: Tx, meter: Meter, start: int | None, end: int | None, step: Step, limit: int
+) -> tuple[list[Any], str | None]:
+    if start is None or end is None:
+        held = series.extent(tx, meter)
+        if held is None:
+            return [], None
+        start, end = micro(held[0]) if start is None else start, micro(held[1]) if end is None else end
+    if end <= start:
+        return [], None
+    reach = min(end, start + 2 * (limit + 1) * step.nominal * timegrid.MICROS)
+    edges = timegrid.edges(meter.moment(start), meter.moment(reach), step)
+    found = series.buckets(tx, meter, edges[: limit + 1])
+    columns = {
+        "timestamp": timegrid.iso(found.index),
+        "value": nullable(resample.usable(found, meter.kind)),
+        "measured": nullable(found["value"]),
+        "coverage": found["coverage"].tolist(),
+    }
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return rows, meter.stamp(edges[limit]) if len(edges) > limit + 1 else None
+
+
+def page(tx: Tx, meter_id: str, query: ReadingsQuery) -> Readings:
+    """A page of readings. On a grid, the buckets that overlap the span, each of them whole."""
+    meter = get_meter(tx, meter_id)
+    start, end = meter.span(query)
+    if query.cursor is not None:
+        try:
+            start = micro(meter.time(query.cursor))
+        except InputError:
+            raise InputError("invalid_cursor", "cursor must be the `next` of the page before.") from None
+    step = Step.parse_grid(query.resolution) if query.resolution else None
+    if meter.kind == "virtual":
+        step = step or virtual.own_interval(tx, meter)
+    if step is None:
+        unit, (rows, cursor) = meter.shape.unit, _as_sent(tx, meter, start, end, query.limit)
+    else:
+        unit, (rows, cursor) = meter.unit, _on_grid(tx, meter, start, end, step, query.limit)
+    resolution = query.resolution or (str(step) if step else None)
+    return Readings(meter=meter.id, unit=unit or None, resolution=resolution, readings=rows, next=cursor)
+
+
+def corrections(tx: Tx, meter_id: str, query: SpanPageQuery) -> Corrections:
+    """A page of the readings that were replaced or deleted."""
+    meter = get_meter(tx, meter_id)
+    rows = readings.corrections(
+        tx, meter.pk, *meter.span(query), after=query.position or 0, limit=query.limit + 1
+    )
+    rows, cursor = paging.cut(rows, query.limit, lambda row: row.pk)
+    found = [
+        Correction.model_validate(
+            {
+                "timestamp": meter.stamp(row.time),
+                "value": row.value if row.label is None else row.label,
+                "quality": QUALITY_NAMES[row.quality],
+                "replaced_at": meter.stamp(row.replaced_at),
+            }
+        )
+        for row in rows
+    ]
+    return Corrections(corrections=found, next=cursor)
+
+
+def delete(tx: Tx, meter_id: str, query: SpanQuery) -> Deleted:
+    """Withdraw the readings of a span. They stay among the corrections."""
+    meter = get_meter(tx, meter_id)
+    start, end = meter.span(query)
+    if start is None or end is None:
+        raise InputError("invalid_span", "Give both start and end of the readings to delete.")
+    meters.touch(tx, [meter.pk])
+    return Deleted(deleted=readings.retire(tx, meter.pk, start=start, end=end))

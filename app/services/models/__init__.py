@@ -1,0 +1,1 @@
+"""Models: training, forecasts and backtests."""

@@ -1,0 +1,54 @@
+"""Replaying past weeks for a model."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from app.analytics import forecasting, timegrid
+from app.analytics.forecasting import Recipe
+from app.analytics.forecasting.backtest import backtest
+from app.analytics.notices import Progress
+from app.analytics.timegrid import WEEK, shift
+from app.schemas.jobs import Job
+from app.schemas.models import BacktestIn, Method
+from app.schemas.retraining import Retraining
+from app.services import jobs, recipes
+from app.services.meters import plans
+from app.services.models.model import Model, from_spec, inputs, policy, readings_end
+from app.storage.store import Tx
+
+
+def _recipes(model: Model, body: BacktestIn) -> list[Recipe]:
+    methods = [Method(algorithm=each) if isinstance(each, str) else each for each in body.algorithms or []]
+    return [replace(model.recipe, **method.model_dump()) for method in methods] or [model.recipe]
+
+
+def request(tx: Tx, model_id: str, body: BacktestIn) -> Job:
+    """Queue a backtest, if its algorithms can run."""
+    for recipe in _recipes(from_spec(tx, recipes.get(tx, "model", model_id).spec), body):
+        forecasting.check_recipe(recipe)
+    return jobs.submit(tx, "models.backtest", model_id, body.model_dump())
+
+
+def run(tx: Tx, model_id: str, body: BacktestIn, progress: Progress) -> dict[str, Any]:
+    """Train, forecast and score week by week. It stores no version."""
+    row = recipes.get(tx, "model", model_id)
+    model = from_spec(tx, row.spec)
+    step, horizon = model.recipe.resolution, model.recipe.horizon
+    start = model.meter.time(body.start) if body.start else shift(readings_end(tx, model), WEEK, -body.weeks)
+    data = inputs(
+        tx, model, shift(start, model.recipe.window, -1), shift(shift(start, WEEK, body.weeks), horizon)
+    )
+
+    def plans_at(origin: pd.Timestamp) -> pd.DataFrame:
+        return plans.planned(
+            tx, model.drivers, timegrid.edges(origin, shift(origin, horizon), step), known_by=origin
+        )
+
+    retraining = body.retraining or Retraining(**row.spec["retraining"])
+    planned = plans_at if body.driver_values == "planned" else None
+    found = backtest(
+        _recipes(model, body), data, start, body.weeks, body.level, planned, policy(retraining), progress
+    )
+    return {"model": row.id, "unit": model.meter.unit, "policy": retraining.policy, **found}

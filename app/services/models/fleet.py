@@ -1,0 +1,30 @@
+"""The forecasts of many models in one answer."""
+
+from app.analytics.notices import InputError, Notice
+from app.schemas.common import warnings
+from app.schemas.forecasts import FleetForecasts, FleetQuery, ForecastQuery, Refused
+from app.services import paging
+from app.services.models import cache
+from app.storage import recipes
+from app.storage.artifacts import CorruptArtifactError
+from app.storage.store import Tx
+
+
+def forecasts(tx: Tx, query: FleetQuery) -> FleetForecasts:
+    """A page of forecasts. A model that has none is listed among the errors and holds up no other."""
+    if query.model:
+        names = sorted({name for name in query.model if name > (query.cursor or "")})
+    else:
+        names = [row.id for row in recipes.page(tx, "model", after=query.cursor, limit=query.limit + 1)]
+    chosen, cursor = paging.cut(names, query.limit, str)
+    each = ForecastQuery(**query.model_dump(include=set(ForecastQuery.model_fields)))
+    found, errors = [], []
+    for name in chosen:
+        try:
+            found.append(cache.forecast(tx, name, each).answer())
+        except (InputError, CorruptArtifactError) as error:
+            errors.append(Refused(model=name, code=error.code, detail=error.detail))
+    notices = [Notice("models_left_out", f"{len(errors)} of the models have no forecast; see errors.")]
+    return FleetForecasts(
+        forecasts=found, errors=errors, next=cursor, warnings=warnings(notices if errors else [])
+    )

@@ -1,0 +1,22 @@
+"""The jobs of models."""
+
+from typing import Any
+
+from app.schemas.models import BacktestIn, TrainIn
+from app.services import recipes
+from app.services.meters.meter import get_meter
+from app.services.models import backtests, training
+from app.services.running import Work
+from app.storage.store import Tx
+
+
+def train(tx: Tx, work: Work) -> dict[str, Any]:
+    """Train a model."""
+    body, row = TrainIn(**work.parameters), recipes.get(tx, "model", work.subject)
+    until = get_meter(tx, row.spec["meter"]).time(body.until) if body.until else None
+    return training.train(tx, row, until=until, activate=body.activate, progress=work.progress)
+
+
+def backtest(tx: Tx, work: Work) -> dict[str, Any]:
+    """Backtest a model."""
+    return backtests.run(tx, work.subject, BacktestIn(**work.parameters), work.progress)

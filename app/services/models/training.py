@@ -1,0 +1,60 @@
+"""Training a model into a new version."""
+
+from typing import Any
+
+import pandas as pd
+
+from app.analytics import forecasting, timegrid
+from app.analytics.notices import InputError, Notice, Progress
+from app.schemas.jobs import Job, Jobs
+from app.schemas.models import TrainIn, TrainManyIn
+from app.services import jobs, recipes, versions
+from app.services.models.model import RECIPE_FIELDS, from_spec, inputs, readings_end
+from app.storage import recipes as stored
+from app.storage.store import Tx
+from app.storage.tables.recipes import RecipeRow
+
+
+def request(tx: Tx, model_id: str, body: TrainIn) -> Job:
+    """Queue the training of a model."""
+    return jobs.submit(tx, "models.train", recipes.get(tx, "model", model_id).id, body.model_dump())
+
+
+def request_many(tx: Tx, body: TrainManyIn) -> Jobs:
+    """Queue one training for each of many models."""
+    known = [row.id for row in stored.page(tx, "model")]
+    chosen = list(dict.fromkeys(body.models or known))
+    if unknown := sorted(set(chosen) - set(known)):
+        raise InputError("unknown_model", f"There is no model {', '.join(unknown[:10])}.")
+    return Jobs(jobs=jobs.submit_many(tx, "models.train", chosen, body.model_dump(exclude={"models"})))
+
+
+def train(
+    tx: Tx, row: RecipeRow, *, until: pd.Timestamp | None, activate: bool, progress: Progress
+) -> dict[str, Any]:
+    """Train on the window that ends at `until`, or where the readings end if that is sooner."""
+    spec = {name: row.spec[name] for name in RECIPE_FIELDS}
+    model = from_spec(tx, spec)
+    end = readings_end(tx, model)
+    if until is not None:
+        end = min(end, timegrid.floor(until, model.recipe.resolution))
+    data = inputs(tx, model, timegrid.shift(end, model.recipe.window, -1), end)
+    state = forecasting.train(model.recipe, data, end, lambda share: progress(0.05 + 0.9 * share))
+    start = data.target.first_valid_index()
+    number = versions.save(
+        tx,
+        row,
+        spec=spec,
+        meters=[spec["meter"], *spec["drivers"]],
+        state=state,
+        data=pd.concat([data.target.rename(spec["meter"]), data.drivers], axis=1).loc[start:],
+        window=(start, end),
+        metrics=state["metrics"],
+        warnings=[Notice(**notice) for notice in state["warnings"]],
+        activate=activate,
+    )
+    saved = versions.describe(tx, row, number)
+    return {
+        "model": row.id,
+        **saved.model_dump(include={"version", "active", "window", "metrics", "warnings"}),
+    }

@@ -1,0 +1,83 @@
+"""What models, projects and processes share: a stored recipe that names meters."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from app.analytics.timegrid import stamp
+from app.schemas.common import PageQuery
+from app.services import paging
+from app.services.errors import ConflictError, NotFoundError
+from app.services.meters.meter import Meter, find_meters, named_meters
+from app.storage import recipes
+from app.storage.store import Tx
+from app.storage.tables.recipes import RecipeRow
+
+Kind = Literal["model", "project", "process"]
+
+
+def link_meters(tx: Tx, recipe: RecipeRow, meter_ids: Collection[str]) -> None:
+    """Protect from deletion the meters that a recipe names, and those that its versions need."""
+    needed = {name for version in recipes.versions(tx, recipe.pk) for name in version.manifest["meters"]}
+    recipes.set_meters(tx, recipe.pk, [meter.pk for meter in named_meters(tx, {*meter_ids, *needed})])
+
+
+def create(tx: Tx, kind: Kind, spec: BaseModel, meters: Sequence[Meter]) -> RecipeRow:
+    """Store a recipe. Its spec has an `id` and a `meter`; `meters` are all that it names."""
+    fields = spec.model_dump(mode="json")
+    if recipes.find(tx, kind, fields["id"]):
+        raise ConflictError("already_exists", f"The {kind} {fields['id']} exists already; PATCH changes it.")
+    tx.add(recipe := RecipeRow(kind=kind, id=fields["id"], spec=fields))
+    recipes.set_meters(tx, recipe.pk, [meter.pk for meter in meters])
+    return recipe
+
+
+def get(tx: Tx, kind: Kind, recipe_id: str, *, lock: bool = False) -> RecipeRow:
+    """The recipe that a path names; with `lock`, to be changed."""
+    recipe = recipes.find(tx, kind, recipe_id)
+    if recipe is None:
+        raise NotFoundError(f"unknown_{kind}", f"There is no {kind} {recipe_id!r}.")
+    if lock:
+        recipes.touch(tx, recipe)
+    return recipe
+
+
+def update(tx: Tx, recipe: RecipeRow, spec: BaseModel, meters: Sequence[Meter]) -> RecipeRow:
+    """Change a recipe that was got with its lock. Its versions keep the recipe that they were trained by."""
+    recipe.spec = spec.model_dump(mode="json")
+    link_meters(tx, recipe, [meter.id for meter in meters])
+    return recipe
+
+
+def delete(tx: Tx, kind: Kind, recipe_id: str) -> None:
+    """Delete a recipe with its versions and all else that belongs to it."""
+    tx.delete(get(tx, kind, recipe_id, lock=True))
+    artifacts = tx.store.artifacts
+    tx.after_commit.append(lambda: artifacts.remove(artifacts.folder(kind, recipe_id)))
+
+
+def describe(tx: Tx, *rows: RecipeRow) -> list[dict[str, Any]]:
+    """Each recipe's spec, with its `active_version` and `created_at`."""
+    meters = find_meters(tx, {row.spec["meter"] for row in rows})
+    return [
+        row.spec
+        | {
+            "active_version": row.active_version,
+            "created_at": stamp(row.created_at, meters[row.spec["meter"]].timezone),
+        }
+        for row in rows
+    ]
+
+
+def page(tx: Tx, kind: Kind, query: PageQuery) -> tuple[list[dict[str, Any]], str | None]:
+    """A page of described recipes, and the next page's cursor."""
+    rows = recipes.page(tx, kind, after=query.cursor, limit=query.limit + 1)
+    rows, cursor = paging.cut(rows, query.limit, lambda row: row.id)
+    return describe(tx, *rows), cursor
+
+
+def merged(spec: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A spec after a PATCH. An object keeps the fields that are not named; `settings` is replaced whole."""
+    both = [name for name in changes if all(isinstance(side.get(name), dict) for side in (spec, changes))]
+    return spec | changes | {name: spec[name] | changes[name] for name in both if name != "settings"}

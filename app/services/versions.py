@@ -1,0 +1,193 @@
+"""Immutable versions of a model, project or process: saving, loading, activating and pruning."""
+
+import gzip
+import logging
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import orjson
+import pandas as pd
+
+from app.analytics import timegrid
+from app.analytics.notices import Notice
+from app.schemas.common import PageQuery
+from app.schemas.versions import Pruned, Version, Versions
+from app.services import paging
+from app.services.errors import ConflictError, NotFoundError
+from app.services.meters.meter import get_meter
+from app.storage import artifacts, recipes
+from app.storage.artifacts import CorruptArtifactError
+from app.storage.store import Tx
+from app.storage.tables import now
+from app.storage.tables.recipes import RecipeRow, VersionRow
+
+log = logging.getLogger(__name__)
+_VERBS = {"model": ("models", "train"), "project": ("projects", "fit"), "process": ("processes", "train")}
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A version that passed its checks. `state` is shared: never change it."""
+
+    number: int
+    manifest: dict[str, Any]
+    state: dict[str, Any]
+    warnings: list[Notice]
+
+
+@cache
+def _libraries() -> dict[str, str]:
+    names = ("enbase", "numpy", "pandas", "lightgbm", "scikit-learn", "statsmodels", "holidays")
+    return {name: metadata.version(name) for name in names}
+
+
+def save(
+    tx: Tx,
+    recipe: RecipeRow,
+    *,
+    spec: dict[str, Any],
+    meters: Iterable[str],
+    state: dict[str, Any],
+    data: pd.DataFrame,
+    window: tuple[pd.Timestamp, pd.Timestamp],
+    metrics: dict[str, Any],
+    warnings: Iterable[Notice] = (),
+    activate: bool = True,
+) -> int:
+    """Write the next version, trained by `spec` on `data` (indexed by time), and give its number."""
+    table = data.set_axis(timegrid.iso(pd.DatetimeIndex(data.index))).to_csv(index_label="timestamp").encode()
+    manifest = {
+        "kind": recipe.kind,
+        "recipe": spec,
+        "meters": list(meters),
+        "window": dict(zip(("start", "end"), timegrid.iso(pd.DatetimeIndex(window)), strict=True)),
+        "data_sha256": artifacts.digest(table),
+        "libraries": _libraries(),
+        "metrics": metrics,
+        "warnings": [asdict(notice) for notice in warnings],
+    }
+    files = artifacts.pack(manifest, state, gzip.compress(table, compresslevel=1, mtime=0))
+    recipes.touch(tx, recipe)
+    recipe.last_version += 1
+    version = VersionRow(
+        recipe=recipe.pk,
+        number=recipe.last_version,
+        sha256=artifacts.digest(files[artifacts.MANIFEST]),
+        manifest=orjson.loads(files[artifacts.MANIFEST]),
+    )
+    tx.store.artifacts.write(tx.store.artifacts.folder(recipe.kind, recipe.id, version.number), files)
+    if activate:
+        recipe.active_version, version.activated_at = version.number, now()
+    tx.add(version)
+    return version.number
+
+
+def _get(tx: Tx, recipe: RecipeRow, number: int) -> VersionRow:
+    version = recipes.find_version(tx, recipe.pk, number)
+    if version is None:
+        raise NotFoundError("unknown_version", f"The {recipe.kind} {recipe.id} has no version {number}.")
+    return version
+
+
+def _open(tx: Tx, recipe: RecipeRow, version: VersionRow, warnings: list[Notice]) -> Loaded:
+    store = tx.store.artifacts
+    try:
+        state = store.load(store.folder(recipe.kind, recipe.id, version.number), version.sha256)
+    except CorruptArtifactError as error:
+        detail = f"Version {version.number} of the {recipe.kind} {recipe.id} is corrupt: {error}."
+        log.error(detail)
+        raise CorruptArtifactError(f"{detail} Restore it from a backup, or make a new version.") from None
+    return Loaded(version.number, version.manifest, state, warnings)
+
+
+def load(tx: Tx, recipe: RecipeRow, number: int | None = None) -> Loaded:
+    """That version, or the active one. If the active one is corrupt, the last good one, with a warning."""
+    if number is not None:
+        return _open(tx, recipe, _get(tx, recipe, number), [])
+    if recipe.active_version is None:
+        path, verb = _VERBS[recipe.kind]
+        raise ConflictError(
+            "not_trained",
+            f"The {recipe.kind} {recipe.id} has no active version: {verb} it with "
+            f"POST /v1/{path}/{recipe.id}/{verb}, or activate one.",
+        )
+    try:
+        return _open(tx, recipe, _get(tx, recipe, recipe.active_version), [])
+    except CorruptArtifactError as error:
+        served = [version for version in recipes.versions(tx, recipe.pk) if version.activated_at]
+        for version in sorted(served, key=lambda version: version.activated_at or 0, reverse=True)[1:]:
+            notice = Notice(error.code, f"{error} Version {version.number} serves in its place.")
+            with suppress(CorruptArtifactError):
+                return _open(tx, recipe, version, [notice])
+        raise
+
+
+def _answers(tx: Tx, recipe: RecipeRow, rows: Iterable[VersionRow]) -> list[Version]:
+    meter = get_meter(tx, recipe.spec["meter"])
+    return [
+        Version.model_validate(
+            row.manifest
+            | {
+                "version": row.number,
+                "active": row.number == recipe.active_version,
+                "created_at": meter.stamp(row.created_at),
+            }
+        )
+        for row in rows
+    ]
+
+
+def describe(tx: Tx, recipe: RecipeRow, number: int) -> Version:
+    """One version."""
+    return _answers(tx, recipe, [_get(tx, recipe, number)])[0]
+
+
+def page(tx: Tx, recipe: RecipeRow, query: PageQuery) -> Versions:
+    """A page of a recipe's versions."""
+    rows = recipes.versions(tx, recipe.pk, after=query.position or 0, limit=query.limit + 1)
+    rows, cursor = paging.cut(rows, query.limit, lambda row: row.number)
+    return Versions(versions=_answers(tx, recipe, rows), next=cursor)
+
+
+def activate(tx: Tx, recipe: RecipeRow, number: int) -> Version:
+    """Make a version the one that serves, if it is sound."""
+    recipes.touch(tx, recipe)
+    version = _get(tx, recipe, number)
+    _open(tx, recipe, version, [])
+    recipe.active_version, version.activated_at = number, now()
+    return describe(tx, recipe, number)
+
+
+def _in_use(tx: Tx, recipe: RecipeRow) -> dict[int, str]:
+    """The versions that may not be deleted, and why."""
+    used = dict.fromkeys(recipes.versions_issued(tx, recipe.pk), "an issued forecast came from it")
+    return used | ({recipe.active_version: "it is the active one"} if recipe.active_version else {})
+
+
+def _remove(tx: Tx, recipe: RecipeRow, version: VersionRow) -> None:
+    tx.delete(version)
+    folder = tx.store.artifacts.folder(recipe.kind, recipe.id, version.number)
+    tx.after_commit.append(lambda: tx.store.artifacts.remove(folder))
+
+
+def delete(tx: Tx, recipe: RecipeRow, number: int) -> None:
+    """Delete a version that is not in use."""
+    recipes.touch(tx, recipe)
+    version = _get(tx, recipe, number)
+    if reason := _in_use(tx, recipe).get(number):
+        raise ConflictError("in_use", f"Version {number} of {recipe.id} cannot be deleted: {reason}.")
+    _remove(tx, recipe, version)
+
+
+def prune(tx: Tx, recipe: RecipeRow, keep: int) -> Pruned:
+    """Delete all but the newest `keep` versions and those in use."""
+    recipes.touch(tx, recipe)
+    used = _in_use(tx, recipe)
+    old = [row for row in recipes.versions(tx, recipe.pk)[::-1][keep:] if row.number not in used]
+    for version in old:
+        _remove(tx, recipe, version)
+    return Pruned(deleted=sorted(version.number for version in old))
