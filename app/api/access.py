@@ -1,0 +1,35 @@
+"""Which key a route needs, and whether a request has it."""
+
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
+
+from fastapi import Request
+
+from app.services import keys, loopback
+from app.services.keys import Scope
+
+Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
+
+
+def needs(scope: Scope | Literal["nothing"]) -> Callable[[Endpoint], Endpoint]:
+    """Set a route's scope, which is otherwise `read` for GET and `admin` for the rest."""
+
+    def mark(endpoint: Endpoint) -> Endpoint:
+        vars(endpoint)["scope"] = scope
+        return endpoint
+
+    return mark
+
+
+def scope_of(endpoint: Callable[..., Any], methods: set[str]) -> Scope | None:
+    """The scope that a route needs; None if it is public."""
+    scope: Any = getattr(endpoint, "scope", "read" if methods == {"GET"} else "admin")
+    return None if scope == "nothing" else scope
+
+
+def admit(request: Request, scope: Scope) -> None:
+    """Refuse a request without the scope; or, while no key exists, one from elsewhere."""
+    scheme, _, secret = request.headers.get("authorization", "").partition(" ")
+    sha256 = keys.hashed(secret.strip()) if scheme.lower() in ("bearer", "token") else None
+    if not keys.authorize(request.app.state.store, sha256, scope):
+        loopback.require_local(request.client.host if request.client else None, request.headers)

@@ -1,0 +1,111 @@
+"""Reading a request's body within the limits, whatever content type it was given."""
+
+import re
+from typing import Annotated, Any
+
+import orjson
+from fastapi import Depends, Request
+from starlette.datastructures import UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
+
+from app.analytics.notices import InputError
+from app.services.errors import MalformedError
+
+_LARGEST_JSON = 2 * 2**20
+"""Of a body that holds no readings."""
+_NUL = re.compile(rb"(?<!\\)(?:\\\\)*\\u0000")
+
+UPLOAD: dict[str, Any] = {
+    "requestBody": {
+        "required": True,
+        "description": "JSON, or a file: raw under any content type, or as the one file of a multipart form.",
+        "content": {
+            "application/json": {
+                "schema": {"type": ["object", "array"]},
+                "example": {"readings": [{"timestamp": "2025-03-01T06:00:00+02:00", "value": 12.5}]},
+            },
+            "text/csv": {"schema": {"type": "string"}, "example": "timestamp,value\n2025-03-01 06:00,12.5\n"},
+            "multipart/form-data": {
+                "schema": {"type": "object", "properties": {"file": {"type": "string", "format": "binary"}}}
+            },
+        },
+    }
+}
+"""The `openapi_extra` of a route that takes an `Upload`."""
+
+
+async def read(request: Request, limit: int) -> bytes:
+    """The body, refused as soon as it is known to be over the limit."""
+    refusal = InputError("body_too_large", f"The body is over {limit:,} bytes: send it in parts.")
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise refusal
+    chunks, size = [], 0
+    async for chunk in request.stream():
+        chunks.append(chunk)
+        if (size := size + len(chunk)) > limit:
+            raise refusal
+    return b"".join(chunks)
+
+
+def _depth(value: Any) -> int:
+    depth, level = 0, [value]
+    while containers := [each for each in level if isinstance(each, dict | list)]:
+        depth += 1
+        level = [item for each in containers for item in (each.values() if isinstance(each, dict) else each)]
+    return depth
+
+
+async def as_json(request: Request) -> Request:
+    """The request with its body checked and labelled as JSON, since `curl -d` labels it as a form."""
+    settings = request.app.state.store.settings
+    body = (
+        (await read(request, min(_LARGEST_JSON, settings.max_body_bytes)))
+        .removeprefix(b"\xef\xbb\xbf")
+        .strip()
+    )
+    try:
+        too_deep = _depth(orjson.loads(body or b"null")) > settings.max_json_depth
+    except orjson.JSONDecodeError as error:
+        if not (too_deep := "depth" in error.msg):
+            detail = f"The body is not JSON (which has no NaN or infinity): {error}."
+            raise MalformedError("invalid_json", detail) from None
+    if too_deep:
+        raise InputError("json_too_deep", f"The JSON nests more than {settings.max_json_depth} deep.")
+    if _NUL.search(body):
+        raise InputError("invalid_request", "Text must not hold the character U+0000.")
+
+    async def receive() -> dict[str, Any]:
+        return {"type": "http.request", "body": body}
+
+    headers = [header for header in request.scope["headers"] if header[0] != b"content-type"]
+    request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
+    return Request(request.scope, receive)
+
+
+async def _upload(request: Request) -> bytes:
+    limit = request.app.state.store.settings.max_body_bytes
+    body = await read(request, limit)
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        return body
+
+    async def stream() -> Any:
+        yield body
+
+    try:
+        form = await MultiPartParser(
+            request.headers, stream(), max_files=2, max_fields=20, max_part_size=limit
+        ).parse()
+    except (MultiPartException, ValueError, LookupError) as error:
+        raise MalformedError("invalid_multipart", f"The multipart body cannot be read: {error}") from None
+    try:
+        parts = [part for _, part in form.multi_items()]
+        if len(parts) != 1:
+            detail = f"The form has {len(parts)} parts: send one file, and parameters in the query string."
+            raise InputError("invalid_multipart", detail)
+        return await parts[0].read() if isinstance(parts[0], UploadFile) else parts[0].encode()
+    finally:
+        await form.close()
+
+
+Upload = Annotated[bytes, Depends(_upload)]
+"""The bytes of a body that holds readings."""

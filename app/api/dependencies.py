@@ -1,0 +1,83 @@
+"""What routes are given: the store, a transaction, path ids, and a way to answer with a job."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from fastapi import Depends, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app.schemas.common import ID_PATTERN, LARGEST_NUMBER
+from app.schemas.jobs import Job
+from app.services import jobs
+from app.storage.store import Store, Tx
+
+_POLL = 0.05
+JOB_ROUTE: dict[str, Any] = {
+    "status_code": 202,
+    "responses": {200: {"model": Job, "description": "The job, which ended within `wait`."}},
+}
+"""The decorator's arguments for a route that starts a job."""
+
+
+async def _store(request: Request) -> Store:
+    return request.app.state.store
+
+
+TheStore = Annotated[Store, Depends(_store)]
+
+
+def _transaction(store: TheStore) -> Iterator[Tx]:
+    with store.transaction() as tx:
+        yield tx
+
+
+Db = Annotated[Tx, Depends(_transaction, scope="function")]
+"""The request's transaction. It is committed before the answer is sent."""
+PathId = Annotated[str, Path(pattern=ID_PATTERN, examples=["plant-a"])]
+PathNumber = Annotated[int, Path(ge=1, le=LARGEST_NUMBER, examples=[1])]
+
+
+@dataclass
+class _Waiter:
+    store: Store
+    request: Request
+    response: Response
+    seconds: float
+
+    async def _call(self, function: Any, *arguments: Any) -> Job:
+        def transact() -> Job:
+            with self.store.transaction() as tx:
+                return function(tx, *arguments)
+
+        return await run_in_threadpool(transact)
+
+    async def follow(self, function: Any, *arguments: Any) -> Job:
+        """The job that `function(tx, *arguments)` gives, once it has ended or the wait is over."""
+        deadline, job = time.monotonic() + self.seconds, await self._call(function, *arguments)
+        pause = _POLL
+        while not job.ended and time.monotonic() < deadline and not self.request.app.state.draining():
+            await asyncio.sleep(min(pause, deadline - time.monotonic()))
+            job, pause = await self._call(jobs.describe, job.id), min(pause * 1.1, 0.5)
+        return job
+
+    async def start(self, function: Any, *arguments: Any) -> Job:
+        """Answer for the job that `function(tx, *arguments)` queues: 202, or 200 if it ends in time."""
+        job = await self.follow(function, *arguments)
+        self.response.headers["Location"] = f"/v1/jobs/{job.id}"
+        self.response.status_code = 200 if job.ended else 202
+        return job
+
+
+async def _waiter(
+    store: TheStore,
+    request: Request,
+    response: Response,
+    wait: Annotated[float, Query(ge=0, le=3600, description="Seconds to wait for the job to end.")] = 0,
+) -> _Waiter:
+    return _Waiter(store, request, response, wait)
+
+
+Waiter = Annotated[_Waiter, Depends(_waiter)]

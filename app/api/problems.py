@@ -1,0 +1,72 @@
+"""Errors as RFC 9457 answers."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+import orjson
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import ValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from app.analytics.notices import InputError
+from app.services.errors import REFUSALS, invalid, status_of
+
+MEDIA_TYPE = "application/problem+json"
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    429: {"Retry-After": "30"},
+    503: {"Retry-After": "5"},
+    507: {"Retry-After": "60"},
+}
+_HINTS = {404: "There is no such route; /docs lists them.", 405: "The route does not take this method."}
+
+
+def problem(
+    path: str, status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **extra: Any
+) -> Response:
+    """An error's answer. InfluxDB's clients read `message`, so their routes have that too."""
+    detail = detail.encode(errors="replace").decode()
+    body = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "code": code,
+        "detail": detail,
+    }
+    if path.startswith("/api/v2/"):
+        body["message"] = detail
+    content = orjson.dumps(extra | body, option=orjson.OPT_SERIALIZE_NUMPY)
+    return Response(content, status, {**_HEADERS.get(status, {}), **(headers or {})}, MEDIA_TYPE)
+
+
+def _refused(request: Request, error: Any) -> Response:
+    return problem(
+        request.scope["path"], status_of(error), error.code, error.detail, **getattr(error, "extra", {})
+    )
+
+
+def _invalid(request: Request, error: Any) -> Response:
+    return _refused(request, invalid(error.errors()))
+
+
+def _unrouted(request: Request, error: Any) -> Response:
+    status = HTTPStatus(error.status_code)
+    detail = _HINTS.get(status, str(error.detail))
+    return problem(request.scope["path"], status, status.name.lower(), detail, error.headers)
+
+
+def _gone(request: Request, _error: Any) -> Response:
+    return _refused(request, InputError("incomplete_body", "The connection closed before the body ended."))
+
+
+def install(app: FastAPI) -> None:
+    """Answer every refusal as a problem."""
+    for refusal in REFUSALS:
+        app.add_exception_handler(refusal, _refused)
+    app.add_exception_handler(RequestValidationError, _invalid)
+    app.add_exception_handler(ValidationError, _invalid)
+    app.add_exception_handler(HTTPException, _unrouted)
+    app.add_exception_handler(ClientDisconnect, _gone)

@@ -1,0 +1,62 @@
+"""Forecasts."""
+
+from typing import Annotated
+
+from fastapi import Query, Response
+
+from app.api.dependencies import Db, PathId, PathNumber
+from app.api.routing import new_router
+from app.schemas.forecasts import (
+    Explanation,
+    ExplanationQuery,
+    FleetForecasts,
+    FleetQuery,
+    Forecast,
+    ForecastQuery,
+    IssuedForecast,
+    IssuedForecasts,
+    IssuedQuery,
+)
+from app.services.models import cache, fleet, forecasts, issued
+
+router = new_router("forecasts", "/v1")
+
+
+@router.get("/models/{id}/forecast", response_model=Forecast)
+def get_forecast(tx: Db, id: PathId, query: Annotated[ForecastQuery, Query()]) -> Response:
+    """The baseline over the horizon, from no reading at or after its start."""
+    return Response(cache.forecast(tx, id, query).json, media_type="application/json")
+
+
+@router.get("/models/{id}/explanation")
+def explain_forecast(tx: Db, id: PathId, query: Annotated[ExplanationQuery, Query()]) -> Explanation:
+    """What the usual profile, the calendar and each driver contribute to the forecast."""
+    return forecasts.explain(tx, id, query)
+
+
+@router.get("/forecasts")
+def get_forecasts(tx: Db, query: Annotated[FleetQuery, Query()]) -> FleetForecasts:
+    """The forecasts of many models, or all."""
+    return fleet.forecasts(tx, query)
+
+
+@router.post("/models/{id}/forecasts", status_code=201)
+def issue_forecast(
+    tx: Db, id: PathId, response: Response, body: ForecastQuery | None = None
+) -> IssuedForecast:
+    """Forecast, and store the answer for good."""
+    forecast = issued.issue(tx, id, body or ForecastQuery())
+    response.headers["Location"] = f"/v1/models/{id}/forecasts/{forecast.id}"
+    return forecast
+
+
+@router.get("/models/{id}/forecasts")
+def list_issued_forecasts(tx: Db, id: PathId, query: Annotated[IssuedQuery, Query()]) -> IssuedForecasts:
+    """The forecasts that were issued, newest first."""
+    return issued.page(tx, id, query)
+
+
+@router.get("/models/{id}/forecasts/{number}")
+def get_issued_forecast(tx: Db, id: PathId, number: PathNumber) -> IssuedForecast:
+    """One issued forecast."""
+    return issued.describe(tx, id, number)

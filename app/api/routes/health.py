@@ -1,0 +1,22 @@
+"""Whether the service lives and can work."""
+
+from app.api.access import needs
+from app.api.dependencies import TheStore
+from app.api.routing import new_router
+
+router = new_router("operations")
+
+
+@router.get("/healthz")
+@needs("nothing")
+async def health() -> dict[str, str]:
+    """The process lives."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz")
+@needs("nothing")
+def readiness(store: TheStore) -> dict[str, str]:
+    """The database and the artifact store answer."""
+    store.check()
+    return {"status": "ok"}

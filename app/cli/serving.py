@@ -1,0 +1,81 @@
+"""`enbase serve`, `enbase worker` and `enbase migrate`."""
+
+import logging
+import os
+import signal
+import socket
+import threading
+from typing import Annotated
+
+import typer
+
+from app.cli import supervisor
+from app.cli.opening import open_store
+
+Host = Annotated[str, typer.Option(help="Any address but loopback needs an API key.")]
+Port = Annotated[int, typer.Option(min=0, max=65535)]
+
+log = logging.getLogger(__name__)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """A socket that listens there."""
+    try:
+        return socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
+        )
+    except OSError as error:
+        raise OSError(f"Cannot listen on {host}:{port}: {error.strerror}. Try another --port.") from None
+
+
+def serve(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    workers: Annotated[int, typer.Option(min=0, help="Job workers to start beside the API.")] = 1,
+) -> None:
+    """Migrate, then start the API and its job workers."""
+    import uvicorn
+
+    from app.api.application import create_app
+    from app.services import keys, logs, loopback
+    from app.services.errors import ForbiddenError
+
+    store, stop = open_store(), threading.Event()
+    logs.configure(store.settings.log_level)
+    with store.transaction() as tx:
+        if not loopback.is_loopback(host) and all(key.revoked_at for key in keys.every(tx)):
+            raise ForbiddenError("missing_key", f"Serving on {host} needs an API key. {loopback.MAKE_A_KEY}")
+    with listen(host, port) as listener, supervisor.workers(workers, stop):
+        app = create_app(store)
+        drain = store.settings.drain_timeout
+        config = uvicorn.Config(
+            app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=drain
+        )
+        server = uvicorn.Server(config)
+        app.state.draining = lambda: server.should_exit
+        # Uvicorn passes a signal on once it has drained; the workers are to drain then, not die with it.
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: setattr(server, "should_exit", True))
+        shown = f"[{host}]" if ":" in host else host
+        log.info(f"Serving on http://{shown}:{listener.getsockname()[1]}", extra={"pid": os.getpid()})
+        server.run([listener])
+
+
+def worker(parent: Annotated[int | None, typer.Option(hidden=True)] = None) -> None:
+    """Run jobs and schedules. Start as many as there are cores to spare, on any machine."""
+    from app.services import logs
+    from app.worker import process
+
+    if hasattr(os, "nice"):
+        os.nice(10)  # Where it shares a machine, the API goes first.
+    store = open_store()
+    logs.configure(store.settings.log_level)
+    process.run(parent)
+    logging.shutdown()
+    os._exit(0)  # A job that outlasted the drain is left to the next worker; its thread must not hold us.
+
+
+def migrate() -> None:
+    """Create or upgrade the database. `serve` and `worker` do so too."""
+    open_store()
+    typer.echo("The database is up to date.")

@@ -1,0 +1,1 @@
+"""The worker process: DBOS workflows and schedules."""

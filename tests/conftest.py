@@ -1,0 +1,115 @@
+"""Fixtures: a real database, and the API on a real loopback socket."""
+
+import os
+
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(_name, "1")
+
+import socket
+import threading
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
+
+hypothesis_settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+hypothesis_settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "database_url" in getattr(item, "fixturenames", ()):
+            item.add_marker("database")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The real data, which is not part of the repository."""
+    folder = Path(os.environ.get("ENBASE_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    if not folder.is_dir():
+        pytest.skip("The real data is absent")
+    return folder
+
+
+@pytest.fixture
+def database_url():
+    """None for SQLite, or the URL of an empty PostgreSQL database."""
+    from tests.support import databases
+
+    if databases.POSTGRES_URL:
+        with databases.postgres_database() as url:
+            yield url
+    else:
+        yield None
+
+
+@pytest.fixture
+def store(tmp_path, database_url):
+    """A migrated store. A test may change `store.settings`."""
+    from app.settings import Settings
+    from app.storage.migrate import migrate
+    from app.storage.store import Store
+
+    store = Store(Settings(data_dir=tmp_path / "data", database_url=database_url))
+    migrate(store)
+    yield store
+    store.close()
+
+
+@pytest.fixture(scope="session")
+def _server():
+    import uvicorn
+
+    from app.api.application import create_app
+
+    app = create_app(None)
+    server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
+        thread.start()
+        yield app, f"http://127.0.0.1:{listener.getsockname()[1]}"
+        server.should_exit = True
+        thread.join()
+
+
+@pytest.fixture
+def idle_api(_server, store):
+    """A client of the API over `store`, whose jobs nobody runs."""
+    from tests.support.client import Api
+
+    app, url = _server
+    app.state.store = store
+    with Api(url) as client:
+        yield client
+
+
+@pytest.fixture
+def api(idle_api, store):
+    """A client of the API over `store`, whose jobs a thread runs."""
+    from app.services import running
+    from app.storage import jobs
+
+    def work():
+        while not done.wait(0.02):
+            with store.transaction() as tx:
+                waiting = jobs.undispatched(tx, 1)
+            for job_id, _ in waiting:
+                running.run(store, job_id)
+
+    done, thread = threading.Event(), threading.Thread(target=work, daemon=True)
+    thread.start()
+    yield idle_api
+    done.set()
+    thread.join()
+
+
+@pytest.fixture
+def installation(tmp_path, database_url):
+    """Starts real processes."""
+    from tests.support.processes import Installation
+
+    with Installation(tmp_path / "installation", database_url) as installation:
+        yield installation
