@@ -1,0 +1,34 @@
+"""Three simple forecasts that any method must beat."""
+
+import numpy as np
+
+from app.analytics.batches.library import Library
+from app.analytics.batches.present import Present
+from app.analytics.batches.readings import MINUTE, Floats
+
+
+def overall_mean(library: Library) -> float:
+    """The mean power in training, outside planned and regular stops."""
+    tape = library.tape
+    return float(np.nanmean(tape.power[0, ~library.state["scheduled"][tape.run_at]]))
+
+
+def batch_profile(library: Library) -> Floats:
+    """The mean power at each step after a batch's start, running on into the batches that followed."""
+    tape = library.tape
+    starts = tape.starts[tape.opens & (library.weights > 0)][-2000:]
+    working = np.append(np.where(library.state["scheduled"][tape.run_at], np.nan, tape.power[0]), np.nan)
+    following = working.take(starts[:, None] + np.arange(8 * library.batch_steps), mode="clip")
+    return np.ma.masked_invalid(following).mean(axis=0).filled(overall_mean(library))
+
+
+def simple_forecasts(present: Present, mean: float, profile: Floats, steps: int) -> dict[str, Floats]:
+    """Each baseline's power in the steps from the origin on."""
+    tape = present.tape
+    latest = tape.power[0, ~np.isnan(tape.power[0])][-15 * MINUTE // tape.step :]
+    into_batch = tape.size - tape.batch_starts[present.run] + np.arange(steps)
+    return {
+        "persistence": np.full(steps, latest.mean() if len(latest) else mean),
+        "overall_mean": np.full(steps, mean),
+        "batch_profile": np.append(profile, mean).take(into_batch, mode="clip"),
+    }

@@ -1,0 +1,106 @@
+"""Train any of the algorithms, and draw its paths from an origin."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from app.analytics import neural
+from app.analytics.batches import library as libraries
+from app.analytics.batches import networks
+from app.analytics.batches.designs import DESIGNS
+from app.analytics.batches.library import Library
+from app.analytics.batches.paths import Paths, render, simulate
+from app.analytics.batches.present import Present
+from app.analytics.batches.readings import Floats, Readings, State
+from app.analytics.batches.runs import label_key
+from app.analytics.notices import InputError, Notice, Progress, no_progress
+from app.analytics.timegrid import Step, micro, shift, to_micros
+
+DEFAULT = "resample"
+ALGORITHMS = (DEFAULT, *DESIGNS)
+QUARTER_HOUR = Step(seconds=900)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What to learn of a process, and how."""
+
+    phases: list[str]
+    algorithm: str = DEFAULT
+    settings: networks.Settings = field(default_factory=networks.Settings)
+    window: Step = field(default_factory=lambda: Step(days=84))
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Paths of power that begin at or before the origin; what was measured is the same on all."""
+
+    power: Floats
+    """Meters by paths by steps."""
+    begin: int
+    step: int
+    paths: Paths
+
+    def means(self, bounds: pd.DatetimeIndex) -> Floats:
+        """The mean power between the bounds, as meters by paths by intervals."""
+        cuts = (to_micros(bounds) - self.begin) // self.step
+        part = self.power[:, :, cuts[0] : cuts[-1]]
+        if len(cuts) - 1 == part.shape[2]:
+            return part
+        return np.add.reduceat(part, cuts[:-1] - cuts[0], axis=2, dtype=float) / np.diff(cuts)
+
+
+def is_sensor(algorithm: str) -> bool:
+    """Whether the algorithm needs the measured inputs of the time it tells of."""
+    return algorithm in DESIGNS and DESIGNS[algorithm].is_sensor
+
+
+def check_recipe(recipe: Recipe) -> None:
+    """Refuse a recipe that cannot be trained here."""
+    if len({label_key(phase) for phase in recipe.phases}) < len(recipe.phases):
+        raise InputError(
+            "duplicate_phase", "List each phase once, where it first runs; repeats are learnt from history."
+        )
+    if recipe.algorithm not in ALGORITHMS:
+        raise InputError(
+            "unknown_algorithm",
+            f"Unknown algorithm {recipe.algorithm[:40]!r}: use one of {', '.join(ALGORITHMS)}.",
+        )
+    if recipe.algorithm != DEFAULT:
+        neural.require(f"The algorithm {recipe.algorithm}")
+
+
+def train(
+    recipe: Recipe,
+    readings: Readings,
+    until: pd.Timestamp,
+    shapes: Sequence[neural.Shape] = (),
+    progress: Progress = no_progress,
+) -> tuple[State, list[Notice]]:
+    """Learn from the window that ends at `until`. With `shapes`, keep the best network of them."""
+    check_recipe(recipe)
+    since = micro(shift(until, recipe.window, -1))
+    state, notices = libraries.fit(readings, recipe.phases, since, micro(until))
+    state["algorithm"] = recipe.algorithm
+    if recipe.algorithm != DEFAULT:
+        state["network"] = networks.fit(Library(state), recipe.settings, shapes, recipe.seed, progress)
+    return state, notices
+
+
+def draw(
+    library: Library, present: Present, begin: int, end: int, *, count: int, seed: int, hold: int = 0
+) -> Draw:
+    """Paths from `begin` to `end`, with the next batch held back by `hold`; all in microseconds."""
+    tape = present.tape
+    first, last = ((time - tape.origin) // tape.step for time in (begin, end))
+    paths = simulate(library, present, first, last, count=count, seed=seed, hold=round(hold / tape.step))
+    power = render(library, paths, first)
+    past = tape.size - first
+    if "network" in library.state:
+        networks.redraw(library, present, paths, power[:, :, past:], seed)
+    measured = tape.power[:, None, first:]
+    power[:, :, :past] = np.where(np.isnan(measured), power[:, :, :past], measured)
+    return Draw(power, begin, tape.step, paths)

@@ -1,0 +1,124 @@
+"""When each path may start a batch, and when it must stand still. Times are steps of the present's tape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.analytics.batches.library import Library
+from app.analytics.batches.present import Present
+from app.analytics.batches.readings import Ints, overlaps
+from app.analytics.batches.stops import regular_stops
+from app.analytics.notices import Notice
+
+NEVER = 2**40
+
+
+@dataclass(frozen=True)
+class Gates:
+    """Planned stops halt a batch. Regular stops only keep the next from starting."""
+
+    planned: Ints
+    """Rows of start and end that do not overlap; the last one never comes."""
+    extra_work: Ints
+    closes: Ints
+    opens: Ints
+    """Paths by regular stops."""
+    rest: Ints | None
+    """If the process is in a planned or regular stop now: when that ends on each path."""
+    notices: list[Notice]
+
+    def next_planned(self, times: Ints) -> Ints:
+        """For each time, the planned stop that it is in or that comes next."""
+        return self.planned[np.searchsorted(self.planned[:, 1], times, side="right")]
+
+    def after_planned(self, times: Ints) -> Ints:
+        """The first moment from each time on that is outside the planned stops."""
+        starts, ends = self.next_planned(times).T
+        return np.where(starts <= times, ends, times)
+
+    def next_start(self, times: Ints, paths: Ints) -> Ints:
+        """The first moment from each time on at which its path may start a batch."""
+        closes, opens = self.closes[paths], self.opens[paths]
+        while True:
+            at = times[:, None]
+            later = np.where((closes <= at) & (at < opens), opens, at).max(axis=1, initial=-NEVER)
+            later = _unless_worked(times, np.maximum(later, times), self.extra_work)
+            later = self.after_planned(later)
+            if (later == times).all():
+                return times
+            times = later
+
+
+def _unless_worked(times: Ints, until: Ints, extra_work: Ints) -> Ints:
+    """Waits from `times`, cut short where extra work begins."""
+    starts = extra_work[np.searchsorted(extra_work[:, 1], times, side="right"), 0]
+    return np.minimum(until, np.maximum(starts, times))
+
+
+def _merged(spans: Ints) -> Ints:
+    rows: list[list[int]] = []
+    for start, end in np.minimum(spans, NEVER).tolist():
+        if rows and start <= rows[-1][1]:
+            rows[-1][1] = max(rows[-1][1], end)
+        elif end > start:
+            rows.append([start, end])
+    return np.array([*rows, [2 * NEVER, 3 * NEVER]])
+
+
+def _restarts(usual: int, slips: Ints, now: int, batch: int, count: int, rng: np.random.Generator) -> Ints:
+    """When a stop ends that has not ended by now. The later it is, the longer it may still take."""
+    possible = usual + slips[usual + slips >= now]
+    if len(possible):
+        return rng.choice(possible, count)
+    return now + np.rint(rng.exponential(max(now - usual, batch / 8), count)).astype(int)
+
+
+def plan_gates(library: Library, present: Present, end: int, count: int, rng: np.random.Generator) -> Gates:
+    """The stops from the present until the step `end`."""
+    tape, now, batch = present.tape, present.now, library.batch_steps
+
+    def steps(times: Ints) -> Ints:
+        return (times - tape.origin + tape.step // 2) // tape.step
+
+    planned, extra_work = (_merged(steps(present.readings.marked([k]))) for k in ("shutdown", "extra_work"))
+    stops = library.state["stops"]
+    turns, chances = regular_stops(stops, tape.origin, present.time(end + batch), present.readings.timezone)
+    turns, slips = steps(turns), np.rint(stops["slips"] / tape.step).astype(int)
+
+    state = tape.states[present.run] if present.known_by == "phase" else -1
+    # A stop in which a batch was begun, well after the usual last one, is being worked this time.
+    begun = tape.starts[tape.opens & (tape.starts > 0)].max(initial=-NEVER)
+    worked = (turns[:, 0] + max(batch // 2, slips[:, 0].max()) < begun) & (begun < turns[:, 1])
+    if len(extra_work) > 1 and overlaps(np.array([begun]), np.array([begun + 1]), extra_work)[0]:
+        worked[:] = False
+    turns, chances = turns[~worked], chances[~worked]
+
+    rest = None
+    if state >= library.rules["phases"]:
+        idle = np.array([[min(tape.starts[present.run], now - 1), now + 1]])
+        regular = turns[overlaps(turns[:, 0], turns[:, 1], idle), 1]
+        marked = planned[overlaps(planned[:, 0], planned[:, 1], idle), 1]
+        if len(regular) and regular.max() >= marked.max(initial=-NEVER) + batch // 2:
+            rest = _restarts(regular.max(), slips[:, 1], now, batch, count, rng)
+            rest = _unless_worked(np.full(count, now), rest, extra_work)
+            turns, chances = (values[turns[:, 1] > regular.max()] for values in (turns, chances))
+        elif len(marked):
+            rest = _restarts(min(marked.max(), end), np.zeros(1, dtype=int), now, batch, count, rng)
+
+    drawn = turns + slips[rng.integers(len(slips), size=(count, len(turns)))]
+    closes = np.where(rng.random((count, len(turns))) < chances, drawn[..., 0] - batch // 2, NEVER)
+    horizon = np.array([[tape.size, end]])
+    notices = []
+    ahead = planned[overlaps(planned[:, 0], planned[:, 1], horizon)]
+    if len(ahead) and 0 <= state < library.rules["phases"] and ahead[0, 0] < now - 1:
+        detail = (
+            "A `shutdown` event covers the origin but a phase is running. The forecast follows the event."
+        )
+        notices.append(Notice("running_in_stop", detail))
+    if len(ahead) and not library.state["standby_seen"]:
+        detail = "No stop was seen in training: standby power is taken to be the lowest that is usual."
+        notices.append(Notice("standby_assumed", detail))
+    if (rest is not None and not len(ahead)) or overlaps(turns[:, 0], turns[:, 1], horizon).any():
+        detail = "The process usually stops in this horizon. If it will run, add an `extra_work` event."
+        notices.append(Notice("regular_stop", detail))
+    return Gates(planned, extra_work, closes, drawn[..., 1], rest, notices)
