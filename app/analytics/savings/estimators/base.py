@@ -25,3 +25,10 @@ def scaling(x: Array) -> tuple[Array, Array]:
 def rmse(errors: Array) -> float:
     """The root of the mean square."""
     return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def correlation(one: Array, other: Array) -> float:
+    """Pearson's correlation, or zero where either side is constant."""
+    both = np.column_stack([one, other])
+    mean, spread = scaling(both)
+    return float(((both - mean) / spread).prod(axis=1).mean())

@@ -65,6 +65,12 @@ def ridge(x: Array, y: Array, *, alpha: float | None = None) -> State:
     return _scaled(x, y, solve)
 
 
+def penalised(x: Array, y: Array, alphas: Array) -> State:
+    """Ridge regression with a positive `alpha` for each column."""
+    stretch = alphas[np.isfinite(scaling(x)[1])] ** -0.5
+    return _scaled(x, y, lambda z, target: (_ridge_path(z * stretch, target, np.ones(1))[0] * stretch, {}))
+
+
 def elastic_net(x: Array, y: Array, *, alpha: float | None = None, l1_ratio: float = 0.5) -> State:
     """The elastic net, which is the lasso at an `l1_ratio` of 1. `alpha` is for a standardised target."""
 

@@ -1,0 +1,109 @@
+"""The table of algorithms. A fitted model is a list of members, each a layout and an estimator's state."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from app.analytics.savings import design, layouts
+from app.analytics.savings.estimators import boosted, forest, hinge, linear, regimes
+from app.analytics.savings.estimators.base import Array, State
+from app.analytics.savings.periods import Periods
+from app.analytics.savings.settings import Settings
+
+Model = list[State]
+
+_FLEXIBLE_ALPHA, _FIRM_ALPHA = 0.03, 1e-5
+_PREDICTORS = {
+    "linear": linear.predict,
+    "hinge": hinge.predict,
+    "forest": forest.predict,
+    "boosted": boosted.predict,
+    "regimes": regimes.predict,
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """How an algorithm lays out its columns and fits them, and the options that it takes."""
+
+    layout: Callable[[Periods, Settings], State]
+    estimator: str
+    fit: Callable[..., State]
+    options: tuple[str, ...] = ()
+
+
+METHODS = {
+    "least_squares": Method(layouts.plain, "linear", linear.least_squares),
+    "change_point": Method(layouts.change_point, "linear", linear.least_squares),
+    "towt": Method(layouts.towt, "linear", linear.least_squares),
+    "ridge": Method(layouts.plain, "linear", linear.ridge, ("alpha",)),
+    "lasso": Method(layouts.plain, "linear", partial(linear.elastic_net, l1_ratio=1.0), ("alpha",)),
+    "elastic_net": Method(layouts.plain, "linear", linear.elastic_net, ("alpha", "l1_ratio")),
+    "principal_components": Method(layouts.plain, "linear", linear.principal_components, ("components",)),
+    "partial_least_squares": Method(layouts.plain, "linear", linear.partial_least_squares, ("components",)),
+    "piecewise": Method(layouts.piecewise, "linear", linear.penalised),
+    "hinge": Method(layouts.trees, "hinge", hinge.fit, ("max_terms", "degree")),
+    "forest": Method(
+        layouts.trees, "forest", forest.fit, ("trees", "feature_share", "row_share", "min_leaf")
+    ),
+    "lightgbm": Method(layouts.trees, "boosted", boosted.fit, ("trees", "leaves", "learning_rate")),
+    "regimes": Method(layouts.plain, "regimes", regimes.fit, ("clustering", "regimes")),
+}
+LEAST_SQUARES = ("least_squares", "change_point", "towt")
+"""The algorithms for which t-tests and the least-squares interval hold."""
+
+
+def _member(name: str, periods: Periods, settings: Settings) -> State:
+    method, options = METHODS[name], dict(settings.options)
+    layout = method.layout(periods, settings)
+    terms = design.terms(layout, periods)
+    if not terms:
+        method, options = METHODS["least_squares"], {}
+    elif name == "piecewise":
+        options["alphas"] = np.array([_FLEXIBLE_ALPHA if term.flexible else _FIRM_ALPHA for term in terms])
+    elif options.pop("clustering", None) == "shifts":
+        options["shifts"] = periods.calendar.get("shift", np.arange(len(periods)))
+    state = method.fit(design.matrix(terms, len(periods)), periods.energy, **options)
+    names = [term.name for term in terms]
+    return {
+        "algorithm": name,
+        "layout": layout,
+        "terms": names,
+        "estimator": method.estimator,
+        "state": state,
+    }
+
+
+def fit(name: str, periods: Periods, settings: Settings) -> Model:
+    """Fit an algorithm to periods that have no missing value."""
+    if name != "ensemble":
+        return [_member(name, periods, settings)]
+    members = [_member("piecewise", periods, settings), _member("lightgbm", periods, settings)]
+    if settings.season:
+        # One year cannot tell a season from a one-off, so one member does not believe in seasons.
+        members.append(_member("piecewise", periods, replace(settings, season=False)))
+    return members
+
+
+def predict(model: Model, periods: Periods) -> Array:
+    """The mean of the members. It is not clipped at zero, which would bias totals."""
+    guesses = [
+        _PREDICTORS[member["estimator"]](member["state"], design.columns(member["layout"], periods))
+        for member in model
+    ]
+    return np.mean(guesses, axis=0)
+
+
+def parameters(model: Model) -> int | None:
+    """How many numbers were fitted, where they can be counted."""
+    member = model[0]
+    if len(model) > 1 or member["estimator"] not in ("linear", "hinge"):
+        return None
+    balance_points = sum(member["layout"].get(word) is not None for word in ("heating", "cooling"))
+    return (
+        1
+        + balance_points
+        + member["state"].get("components", int(np.count_nonzero(member["state"]["coefficients"])))
+    )

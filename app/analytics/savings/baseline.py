@@ -1,0 +1,153 @@
+"""Fit a frozen baseline. The result is plain data: a model, its errors out of sample, and a summary."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from app.analytics.notices import InputError, Progress, no_progress
+from app.analytics.savings import algorithms, design, diagnostics, prediction, uncertainty, validation
+from app.analytics.savings.estimators.base import State, rmse
+from app.analytics.savings.periods import CALENDAR, Periods
+from app.analytics.savings.screening import screen
+from app.analytics.savings.settings import Settings
+from app.analytics.timegrid import to_micros
+
+LEAST_PERIODS = 6
+MOST_LABELS = 100
+
+
+def _check(periods: Periods) -> None:
+    if len(periods) < LEAST_PERIODS:
+        raise InputError(
+            "too_few_periods",
+            f"The baseline has {len(periods)} usable periods and needs {LEAST_PERIODS}: "
+            "lengthen it, send the missing readings or choose a finer resolution.",
+        )
+    for name, values in periods.labels.items():
+        if (count := len(set(values))) > MOST_LABELS:
+            raise InputError(
+                "too_many_labels",
+                f"The driver {name} has {count} labels and may have {MOST_LABELS}: group them into families.",
+            )
+
+
+def _decided(periods: Periods, settings: Settings) -> Settings:
+    """The settings with the calendar and the selection decided."""
+    eliminate = settings.algorithm == "auto" and validation.has_few_rows(periods)
+    selection = settings.selection if settings.selection != "auto" else "backward" if eliminate else "none"
+    calendar = not periods.step.months if settings.calendar is None else settings.calendar
+    return replace(settings, selection=selection, calendar=calendar)
+
+
+def _prepared(name: str, periods: Periods, settings: Settings) -> tuple[Periods, Settings, list[State]]:
+    """The drivers and settings that an algorithm goes on with, and the drivers that it drops."""
+    # A V-shaped response has no slope, so the temperature is judged by a straight line only in one.
+    kept, dropped = screen(periods, settings, None if name == "least_squares" else periods.temperature)
+    periods, settings = periods.using(kept), replace(settings, calendar=CALENDAR in kept)
+    return periods, settings, [asdict(one) for one in dropped]
+
+
+def _choose(periods: Periods, settings: Settings, progress: Progress) -> list[validation.Trial]:
+    """A trial of each candidate algorithm."""
+    names = validation.candidates(periods, settings) if settings.algorithm == "auto" else [settings.algorithm]
+    trials: list[validation.Trial] = []
+    for place, name in enumerate(names):
+
+        def report(share: float, done: int = place) -> None:
+            progress(0.7 * (done + share) / len(names))
+
+        own, own_settings, _ = _prepared(name, periods, settings)
+        if name != "change_point" or own.temperature is not None or len(names) == 1:
+            trials.append(validation.trial(name, own, own_settings, report))
+    return trials
+
+
+def _regimes(member: State) -> State | None:
+    names = ("sizes", "one_model_rmse", "regimes_rmse")
+    return {name: member["state"].get(name) for name in names} if member["estimator"] == "regimes" else None
+
+
+def _describe(model: algorithms.Model, chosen: validation.Trial, periods: Periods) -> State:
+    found, tests = diagnostics.coefficients(model, chosen.models), None
+    if chosen.algorithm in algorithms.LEAST_SQUARES:
+        each, tests = diagnostics.regression(model[0], periods)
+        found = [one | more for one, more in zip(found, each, strict=True)]
+    return {
+        "formula": diagnostics.formula(found),
+        "coefficients": found,
+        "diagnostics": tests,
+        "members": [
+            {
+                "algorithm": member["algorithm"],
+                "terms": member["terms"],
+                "tuned": {
+                    name: member["state"][name] for name in ("alpha", "components") if name in member["state"]
+                },
+            }
+            for member in model
+        ],
+        "regimes": _regimes(model[0]),
+    }
+
+
+def fit(offered: Periods, settings: Settings, progress: Progress = no_progress) -> State:
+    """Fit to periods that have no missing value."""
+    _check(offered)
+    settings, few_rows = _decided(offered, settings), validation.has_few_rows(offered)
+    trials = _choose(offered, settings, progress)
+    chosen = validation.simplest_good(trials, few_rows=few_rows)
+    name, level = chosen.algorithm, float(np.abs(offered.energy).mean())
+    periods, settings, dropped = _prepared(name, offered, settings)
+    late = validation.hold_out(name, periods, settings)
+    settings = validation.for_algorithm(name, periods, settings)
+    model = algorithms.fit(name, periods, settings)
+    fitted, parameters = algorithms.predict(model, periods), algorithms.parameters(model)
+    theory = None
+    if name in algorithms.LEAST_SQUARES and parameters is not None:
+        if len(periods) <= parameters:
+            raise InputError(
+                "too_few_periods",
+                f"{len(periods)} baseline periods cannot fit {parameters} parameters: "
+                "use fewer drivers, `selection`, or a longer baseline.",
+            )
+        x = design.columns(model[0]["layout"], periods)
+        theory = uncertainty.least_squares_state(x, periods.energy - fitted, parameters)
+    progress(0.8)
+    # Season terms soak up a wandering level, so drift is judged without them.
+    steady = validation.trial(name, periods, replace(settings, season=False)) if settings.season else chosen
+    importance = validation.importance(chosen, periods, settings)
+    progress(0.9)
+    summary = {
+        "algorithm": name,
+        "drivers": list(periods.drivers),
+        "calendar": settings.calendar,
+        "season": settings.season,
+        "dropped": dropped,
+        "candidates": [
+            {
+                "algorithm": one.algorithm,
+                "held_out_cv_rmse": diagnostics.ratio(rmse(one.errors), abs(offered.energy.mean())),
+            }
+            for one in trials
+        ],
+        "metrics": diagnostics.metrics(periods.energy, fitted, chosen.errors, late, parameters),
+        "importance": [{"driver": driver, "share": share} for driver, share in importance.items()],
+        "interval": "least_squares" if theory and periods.step.months else "held_out",
+        "prediction_interval": settings.prediction_interval,
+        "drift": uncertainty.drift(steady.errors, level),
+        **_describe(model, chosen, periods),
+    }
+    return {
+        "summary": summary,
+        "model": model,
+        "least_squares": theory,
+        "prediction": prediction.fit(name, periods, settings, late),
+        "starts": to_micros(periods.starts),
+        "end": int(to_micros(periods.ends)[-1]),
+        "energy": periods.energy,
+        "fitted": fitted,
+        "errors": chosen.errors,
+        "ranges": {
+            name: [float(values.min()), float(values.max())] for name, values in periods.numbers.items()
+        },
+    }

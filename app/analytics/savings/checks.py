@@ -1,0 +1,149 @@
+"""Acceptance checks, and warnings about a baseline and about the periods that it is applied to."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pandas as pd
+
+from app.analytics.notices import Notice
+from app.analytics.savings.estimators.base import State, correlation
+from app.analytics.savings.periods import Columns, Periods
+from app.analytics.savings.validation import covers_a_year
+
+DEFAULT_LIMITS = {"cv_rmse": 0.25, "nmbe": 0.005, "coverage": 0.9}
+
+_PERIODS_PER_CANDIDATE = 5
+_MOST_VIF = 10
+_MEASURES, _MEASURES_IF_ENERGY = 0.98, 0.9
+_RANGE_MARGIN = 0.1
+
+
+def acceptance(summary: State, coverage: float, limits: dict[str, float]) -> list[State]:
+    """Each check of a fit, with its value and limit. A figure that cannot be computed fails."""
+    metrics = summary["metrics"]
+    most = [
+        ("cv_rmse", metrics["cv_rmse"], limits["cv_rmse"]),
+        ("held_out_cv_rmse", metrics["held_out_cv_rmse"], limits["cv_rmse"]),
+        ("nmbe", metrics["nmbe"], limits["nmbe"]),
+    ]
+    checks = [(name, value, limit, value is not None and abs(value) <= limit) for name, value, limit in most]
+    checks.append(("coverage", coverage, limits["coverage"], coverage >= limits["coverage"]))
+    return [dict(zip(("name", "value", "limit", "passed"), check, strict=True)) for check in checks]
+
+
+def rejection(checks: list[State]) -> list[Notice]:
+    """A warning if any check failed."""
+    failed = ", ".join(check["name"] for check in checks if not check["passed"])
+    return (
+        [Notice("not_accepted", f"The baseline fails these acceptance checks: {failed}.")] if failed else []
+    )
+
+
+def _over_fitting(summary: State, candidates: int) -> Iterator[Notice]:
+    metrics = summary["metrics"]
+    if metrics["periods"] < _PERIODS_PER_CANDIDATE * candidates:
+        yield Notice(
+            "over_fitting",
+            f"{metrics['periods']} periods for {candidates} candidate drivers is under {_PERIODS_PER_CANDIDATE} "
+            "for each, so a driver may fit by chance. Offer fewer, or lengthen the baseline.",
+        )
+    fitted = metrics["cv_rmse"] or 0
+    unseen = max(metrics["held_out_cv_rmse"] or 0, (metrics["hold_out_cv_rmse"] or 0) / 2)
+    if unseen > max(2 * fitted, 0.05):
+        yield Notice(
+            "over_fitting",
+            f"The CV(RMSE) is {fitted:.1%} on the periods fitted, but {metrics['held_out_cv_rmse']:.1%} on held-out "
+            f"blocks and {metrics['hold_out_cv_rmse'] or 0:.1%} on the last 40%. Prefer a simpler model.",
+        )
+    tangled = [
+        one["term"]
+        for one in summary["coefficients"]
+        if one["term"] in summary["drivers"] and (one.get("vif") or 0) > _MOST_VIF
+    ]
+    if tangled:
+        yield Notice(
+            "collinear_drivers",
+            f"The VIF of {', '.join(tangled)} is over {_MOST_VIF}: their coefficients mean little one by one.",
+        )
+
+
+def _measuring(
+    periods: Periods, energy_like: Collection[str], exempt: Collection[str | None]
+) -> Iterator[Notice]:
+    for name, values in periods.numbers.items():
+        strength = correlation(values, periods.energy)
+        if name not in exempt and strength >= (_MEASURES_IF_ENERGY if name in energy_like else _MEASURES):
+            yield Notice(
+                "driver_measures_target",
+                f"{name} follows the meter with a correlation of {strength:.3f}. If it measures the same energy "
+                "(fuel flow, current, CO₂) it will fall with the saving and hide it: remove it. "
+                "If it is production, name it as `output`.",
+            )
+
+
+def fit_warnings(
+    summary: State, offered: Periods, energy_like: Collection[str], output: str | None
+) -> list[Notice]:
+    """What is doubtful about a fit. `energy_like` names the drivers whose unit is of energy or fuel."""
+    kept = offered.using(summary["drivers"])
+    found = [
+        *_over_fitting(summary, len(offered.drivers)),
+        *_measuring(kept, energy_like, {output, kept.temperature}),
+    ]
+    found += [
+        Notice("wrong_sign", f"{one['driver']} was dropped: its effect contradicts the sign stated for it.")
+        for one in summary["dropped"]
+        if one["reason"] == "wrong_sign"
+    ]
+    if not covers_a_year(offered):
+        found.append(
+            Notice(
+                "short_baseline",
+                "The baseline misses part of the year, whose weather and workload it cannot know.",
+            )
+        )
+    if summary["regimes"] and len(summary["regimes"]["sizes"]) == 1:
+        found.append(
+            Notice("one_regime", "No clustering beat a single model out of time, so that one is used.")
+        )
+    return found
+
+
+def thin_coverage(used: int, offered: int, name: str, limit: float) -> list[Notice]:
+    """A warning if too many of a span's periods were left out."""
+    detail = f"Only {used} of the {offered} {name} periods could be used; `exclusions` lists the others."
+    return [Notice("thin_coverage", detail)] if used < limit * offered else []
+
+
+def extrapolation(fit: State, periods: Periods) -> Iterator[Notice]:
+    """A warning for each driver that leaves its baseline range by more than a tenth of that range."""
+    for name, (low, high) in fit["ranges"].items():
+        values, margin = periods.drivers[name], _RANGE_MARGIN * (high - low)
+        if count := int(np.sum((values < low - margin) | (values > high + margin))):
+            yield Notice(
+                "extrapolation",
+                f"In {count} of {len(values)} periods {name} lies well outside its baseline range of {low:.6g} to "
+                f"{high:.6g}; it runs from {values.min():.6g} to {values.max():.6g}.",
+            )
+
+
+def changed_constants(constants: State, drivers: Columns) -> Iterator[Notice]:
+    """A warning for each number that never varied in the baseline and has moved since."""
+    for name, value in constants.items():
+        values = drivers[name][pd.notna(drivers[name])]
+        if not np.allclose(values, value, rtol=1e-6):
+            yield Notice(
+                "extrapolation",
+                f"{name} was {value:.6g} throughout the baseline and has changed, so its effect is in the result.",
+            )
+
+
+def unseen_labels(labels: Columns, past_labels: Columns) -> Iterator[Notice]:
+    """A warning for each label meter that shows labels which the baseline never saw."""
+    for name, values in labels.items():
+        if new := sorted(set(values[pd.notna(values)]) - set(past_labels[name])):
+            yield Notice(
+                "unseen_product",
+                f"{name} shows {', '.join(new[:10])} in {np.isin(values, new).sum()} periods, which the baseline "
+                "never saw. They are predicted as its commonest label, so their saving is not to be relied on.",
+            )

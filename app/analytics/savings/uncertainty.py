@@ -1,0 +1,140 @@
+"""How far a total of the baseline can be off when nothing was changed.
+
+Three answers: from held-out errors with an allowance for drift, from least-squares theory, and by ASHRAE
+Guideline 14. Each needs only sums over the periods in question, so one period, a running total and a group
+are all the same calculation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from app.analytics.savings.estimators.base import Array, State, scaling
+from app.analytics.savings.validation import BLOCKS
+from app.analytics.timegrid import DAY_SECONDS, MONTH, Step
+
+MOST_DRIFT = 0.075
+"""The standard deviation of a site's level from one year to the next, where its drivers do not explain it."""
+
+_DRIFT_PER_WANDER = 3
+_YEAR_DAYS = 365.25
+
+
+def _variance_per_row(errors: Array, length: int) -> float:
+    """The mean square of the sums of `length` errors in a row, divided by that length."""
+    running = np.append(0, errors.cumsum())
+    return float(np.mean(np.square(running[length:] - running[:-length])) / length)
+
+
+def _block_lengths(size: int) -> tuple[int, int]:
+    """A week and a month, in a baseline of a year."""
+    long = min(max(size // BLOCKS, 3), size)
+    return max(1, round(long / 4.3)), long
+
+
+def noise(errors: Array) -> State:
+    """How held-out errors add up: the variance per row of their sums, by the length of the sum."""
+    lengths = np.unique(np.geomspace(1, _block_lengths(len(errors))[0], 8).round().astype(int))
+    variances = np.array([_variance_per_row(errors, length) for length in lengths])
+    return {"rows": len(errors), "lengths": lengths, "variances": variances}
+
+
+def drift(errors: Array, level: float) -> float:
+    """The share by which the level may move after the baseline, as a standard deviation.
+
+    The wander is what the long blocks' mean errors hold beyond short-lived noise. A random walk strays about
+    three times as far from a period's mean in the next period as it did within it.
+    """
+    short, long = _block_lengths(len(errors))
+    wander = np.sqrt(max(_variance_per_row(errors, long) - _variance_per_row(errors, short), 0) / long)
+    return float(min(_DRIFT_PER_WANDER * wander / level, MOST_DRIFT)) if level else 0.0
+
+
+def least_squares_state(x: Array, errors: Array, parameters: int) -> State:
+    """What the least-squares interval needs of a design and its residuals."""
+    mean, spread = scaling(x)
+    z = (x - mean) / spread
+    freedom = max(len(x) - parameters, 1)
+    return {
+        "mean": mean,
+        "spread": spread,
+        "inverse": np.linalg.pinv(z.T @ z, hermitian=True, rtol=1e-11),
+        "variance": float(errors @ errors / freedom),
+        "rows": len(x),
+        "freedom": freedom,
+    }
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """Sums over sets of periods, a row for each set, from which their totals' uncertainty follows."""
+
+    sums: Array
+    """Columns: periods, days, the baseline's size, that size weighted by its age, then the design's columns."""
+
+    @classmethod
+    def of(cls, predicted: Array, days: Array, age_days: Array, x: Array) -> "Exposure":
+        """Each period by itself. Drift grows with the root of the years since the baseline, after the first."""
+        aged = np.abs(predicted) * np.sqrt(np.maximum(age_days / _YEAR_DAYS, 1))
+        return cls(np.column_stack([np.ones(len(days)), days, np.abs(predicted), aged, x]))
+
+    def grouped(self, groups: np.ndarray) -> "Exposure":
+        """One row for each group, in their sorted order."""
+        return Exposure(pd.DataFrame(self.sums).groupby(groups).sum().to_numpy())
+
+    def summed(self, rows: np.ndarray | slice) -> "Exposure":
+        """Those rows as one."""
+        return Exposure(self.sums[rows].sum(axis=0, keepdims=True))
+
+    def running(self) -> "Exposure":
+        """Each row with all before it."""
+        return Exposure(self.sums.cumsum(axis=0))
+
+
+def _t(level: float, freedom: float) -> float:
+    return float(stats.t.ppf(0.5 + level / 200, freedom))
+
+
+def held_out_width(
+    found: State, usual_size: float, drift_share: float, exposure: Exposure, level: float
+) -> Array:
+    """Half the interval from held-out errors: their noise, the baseline's own error of level, and drift."""
+    count, _, size, aged = exposure.sums.T[:4]
+    per_row = np.interp(np.log(count), np.log(found["lengths"]), found["variances"])
+    larger = np.maximum(size / count / usual_size, 1) if usual_size else 1
+    variance = per_row * larger**2 * count * (1 + count / found["rows"]) + (drift_share * aged) ** 2
+    return _t(level, min(found["rows"], BLOCKS) - 1) * np.sqrt(variance)
+
+
+def least_squares_width(state: State, exposure: Exposure, level: float) -> Array:
+    """Half the least-squares interval, which takes the errors to be independent and the formula right."""
+    count, columns = exposure.sums[:, 0], exposure.sums[:, 4:]
+    z = (columns - count[:, None] * state["mean"]) / state["spread"]
+    spread = count + count**2 / state["rows"] + (z @ state["inverse"] * z).sum(axis=1)
+    return _t(level, state["freedom"]) * np.sqrt(state["variance"] * spread)
+
+
+def ashrae_width(metrics: State, step: Step, exposure: Exposure, level: float) -> Array:
+    """Half the interval of ASHRAE Guideline 14: its fractional uncertainty times the saving."""
+    count, days, size, _ = exposure.sums.T[:4]
+    months = days * DAY_SECONDS / MONTH.nominal
+    # The polynomials were fitted to reporting periods of a few years, and turn down beyond six.
+    months = np.minimum(months, 72)
+    if step.seconds:
+        factor = np.full(len(count), 1.26)
+    elif step.months:
+        factor = np.polyval([-0.00022, 0.03306, 0.94054], months)
+    else:
+        factor = np.polyval([-0.00024, 0.03535, 1.00286], months)
+    rows, rho = metrics["periods"], float(np.clip(metrics["autocorrelation"], 0, 0.999))
+    independent = rows * (1 - rho) / (1 + rho)
+    t = _t(level, max(rows - (metrics["parameters"] or 1), 1))
+    return (
+        t
+        * factor
+        * (metrics["cv_rmse"] or 0)
+        * size
+        * np.sqrt(rows / independent * (1 + 2 / independent) / count)
+    )

@@ -1,0 +1,104 @@
+"""Errors on blocks that a fit has not seen, and the choice of algorithm that they decide."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.analytics.notices import Progress, no_progress
+from app.analytics.savings import algorithms
+from app.analytics.savings.estimators.base import Array, Rows, rmse
+from app.analytics.savings.periods import CALENDAR, Periods
+from app.analytics.savings.settings import Settings
+from app.analytics.timegrid import DAY_SECONDS
+
+BLOCKS = 12
+_FOLDS = 6
+_FEW_ROWS = 60
+_AS_GOOD = 1.02
+_AS_GOOD_ON_FEW = 1.1
+_IMPORTANCE_ROWS = 400
+
+
+@dataclass(frozen=True)
+class Trial:
+    """An algorithm's model for each fold, and its error (actual less predicted) on every held-out row."""
+
+    algorithm: str
+    models: list[algorithms.Model]
+    errors: Array
+
+
+def has_few_rows(periods: Periods) -> bool:
+    """Whether the periods are months, or as few as months would be."""
+    return bool(periods.step.months) or len(periods) < _FEW_ROWS
+
+
+def folds(size: int) -> list[Rows]:
+    """Twelve contiguous blocks, held out in pairs half the baseline apart; a short baseline row by row."""
+    block = np.arange(size) * min(BLOCKS, size) // size
+    fold = block % _FOLDS if size >= 2 * BLOCKS else np.arange(size)
+    return [np.flatnonzero(fold == number) for number in range(fold.max() + 1)]
+
+
+def for_algorithm(name: str, periods: Periods, settings: Settings) -> Settings:
+    """The settings, with the use of the season decided."""
+    if settings.season is not None:
+        return settings
+    return replace(settings, season=name == "ensemble" and bool(settings.calendar) and covers_a_year(periods))
+
+
+def trial(name: str, periods: Periods, settings: Settings, progress: Progress = no_progress) -> Trial:
+    """Fit without each fold in turn, and predict it."""
+    models, errors, tests = [], np.empty(len(periods)), folds(len(periods))
+    settings = for_algorithm(name, periods, settings)
+    for test in tests:
+        progress(len(models) / len(tests))
+        models.append(algorithms.fit(name, periods.take(np.delete(np.arange(len(periods)), test)), settings))
+        errors[test] = periods.energy[test] - algorithms.predict(models[-1], periods.take(test))
+    return Trial(name, models, errors)
+
+
+def candidates(periods: Periods, settings: Settings) -> list[str]:
+    """What `auto` tries, simplest first."""
+    names = ["least_squares", *["change_point"] * (periods.temperature is not None)]
+    if has_few_rows(periods):
+        return names
+    if settings.calendar and periods.step.nominal < DAY_SECONDS:
+        names.append("towt")
+    has_process_drivers = any(name != periods.temperature for name in periods.drivers)
+    return [*names, "piecewise", *["lightgbm"] * has_process_drivers, "ensemble"]
+
+
+def simplest_good(trials: list[Trial], *, few_rows: bool) -> Trial:
+    """The first trial that is as good as the best: within 2% of its error, or 10% on few rows."""
+    limit = min(rmse(one.errors) for one in trials) * (_AS_GOOD_ON_FEW if few_rows else _AS_GOOD)
+    exact = 1e-9 * rmse(trials[0].errors) + 1e-9
+    return next(one for one in trials if rmse(one.errors) <= limit + exact)
+
+
+def hold_out(name: str, periods: Periods, settings: Settings) -> Array:
+    """The errors on the last 40% of the rows, of a fit to those before them."""
+    cut = int(0.6 * len(periods))
+    early, late = periods.take(slice(cut)), periods.take(slice(cut, None))
+    model = algorithms.fit(name, early, for_algorithm(name, early, settings))
+    return late.energy - algorithms.predict(model, late)
+
+
+def covers_a_year(periods: Periods) -> bool:
+    """Whether no season is missing: the longest stretch of the year without a period is under 46 days."""
+    days = np.unique(periods.calendar["day_of_year"])
+    return bool(np.diff(days, append=days[0] + 365).max() <= 46)
+
+
+def importance(chosen: Trial, periods: Periods, settings: Settings) -> dict[str, float]:
+    """Each driver's share of the rise in held-out squared error when its values are shuffled."""
+    random = np.random.default_rng(0)
+    rise = dict.fromkeys([*periods.drivers, *[CALENDAR] * bool(settings.calendar)], 0.0)
+    for model, test in zip(chosen.models, folds(len(periods)), strict=True):
+        rows = np.resize(random.permutation(test), _IMPORTANCE_ROWS)
+        own, other = periods.take(rows), periods.take(random.integers(len(periods), size=len(rows)))
+        for name in rise:
+            shuffled = own.energy - algorithms.predict(model, own.borrowing(name, other))
+            rise[name] += rmse(shuffled) ** 2 - rmse(chosen.errors[rows]) ** 2
+    total = sum(max(value, 0) for value in rise.values()) or 1.0
+    return {name: max(rise[name], 0) / total for name in sorted(rise, key=lambda name: -rise[name])}
