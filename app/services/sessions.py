@@ -1,0 +1,56 @@
+"""Signing a browser in with a key. The browser holds a random token, never the key."""
+
+import secrets
+from dataclasses import dataclass
+
+from app.analytics.timegrid import MICROS
+from app.services import keys
+from app.services.errors import UnauthorizedError
+from app.services.keys import Scope
+from app.storage import glance, sessions
+from app.storage.store import Store, Tx
+from app.storage.tables import now
+
+LIFETIME_SECONDS = 7 * 86_400
+
+
+@dataclass(frozen=True)
+class Visitor:
+    """Who is looking. `locked` says that keys exist; without any, everything is allowed."""
+
+    locked: bool
+    key_name: str | None = None
+    scopes: frozenset[str] = frozenset()
+
+    def may(self, scope: Scope) -> bool:
+        """Whether the visitor has the scope."""
+        return not self.locked or bool({scope, "admin"} & self.scopes)
+
+
+def new_token() -> str:
+    """A token that is not signed in."""
+    return secrets.token_urlsafe(32)
+
+
+def visitor(store: Store, token: str) -> Visitor:
+    """Who holds the token, as the keys stand now."""
+    if not glance.access(store, "")[0]:
+        return Visitor(locked=False)
+    with store.transaction() as tx:
+        key = sessions.key_of(tx, keys.hashed(token))
+    return Visitor(True, key.name, frozenset(key.scopes.split())) if key else Visitor(locked=True)
+
+
+def sign_in(tx: Tx, secret: str, old_token: str) -> str:
+    """A new token for a key that may read. The old one is void."""
+    sha256, token = keys.hashed(secret.strip()), new_token()
+    if not keys.authorize(tx.store, sha256, "read"):
+        raise UnauthorizedError("invalid_key", "This service has no keys, so there is no need to sign in.")
+    sign_out(tx, old_token)
+    sessions.add(tx, keys.hashed(token), sha256, now() + LIFETIME_SECONDS * MICROS)
+    return token
+
+
+def sign_out(tx: Tx, token: str) -> None:
+    """Make a token void."""
+    sessions.remove(tx, keys.hashed(token))
