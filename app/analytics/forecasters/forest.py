@@ -1,5 +1,6 @@
 """A random forest on the calendar inputs, the drivers and the last weeks."""
 
+import numpy as np
 from pydantic import Field
 
 from app.analytics.forecasters.base import State
@@ -25,12 +26,13 @@ def _apply(model: State, table: Floats, steps: Ints) -> Floats:
 
 
 def fit(frame: Frame, settings: Settings, seed: int) -> State:
-    """Grow the forest that a savings project would."""
+    """Grow the forest that a savings project would. The seed orders the rows that its trees draw from."""
     from app.analytics.savings.estimators import forest
 
     def learn(table: Floats, y: Floats, rows: Ints) -> State:
         options = settings.model_dump(exclude=set(direct.Direct.model_fields))
-        return forest.fit(table[rows], y[rows], seed=seed, **options)
+        rows = np.random.default_rng(seed).permutation(rows)
+        return forest.fit(table[rows], y[rows], **options)
 
     return direct.fit(frame, settings, learn, _apply)
 

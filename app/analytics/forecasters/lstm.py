@@ -12,6 +12,8 @@ _WARM_UP = 6
 _SCORED = 18
 """A sequence is some steps that only fill the memory, then those whose outputs count."""
 _MOST_SEQUENCES = 3000
+_WIDTH = 16
+"""Inputs are padded to a multiple of this, since jax compiles its step anew for each width."""
 
 
 class Settings(direct.Direct):
@@ -32,10 +34,14 @@ def _sequences(values: Floats, ends: Ints) -> Floats:
     return np.where(inside[..., None], values[np.where(inside, steps, 0)], np.nan)
 
 
+def _inputs(table: Floats, ends: Ints) -> Floats:
+    return _sequences(np.pad(table, ((0, 0), (0, _WIDTH - table.shape[1] % _WIDTH))), ends)
+
+
 def _apply(model: State, table: Floats, steps: Ints) -> Floats:
     """Sequences tile the frame, so a step's value does not depend on the origin or on later steps."""
     tiles, tile = np.unique(steps // _SCORED, return_inverse=True)
-    outputs = neural.predict(model, _sequences(table, (tiles + 1) * _SCORED - 1))
+    outputs = neural.predict(model, _inputs(table, (tiles + 1) * _SCORED - 1))
     return outputs[tile, _WARM_UP + steps % _SCORED, 0]
 
 
@@ -55,7 +61,7 @@ def fit(frame: Frame, settings: Settings, seed: int) -> State:
         targets = _sequences(np.where(np.arange(len(y)) < rows[0], np.nan, y)[:, None], ends)
         targets[:, :_WARM_UP] = np.nan
         weights = neural.fit(
-            _sequences(table, ends), targets, neural.Shape(settings.layers, settings.units), training
+            _inputs(table, ends), targets, neural.Shape(settings.layers, settings.units), training
         )
         return weights | {"summary": {"epochs": weights["epochs"]}}
 

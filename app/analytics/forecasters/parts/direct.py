@@ -45,9 +45,11 @@ def _table(scale: State, frame: Frame, lag_weeks: int) -> Floats:
 
 def fit(frame: Frame, settings: Direct, learn: Learn, apply: Apply) -> State:
     """Fit a regression, and find how much of an error is left a step later. Lags need three weeks."""
-    scale, rows = scaled.learn(frame), scaled.known(frame)
+    rows = scaled.known(frame)
     lag_weeks = settings.lag_weeks if len(rows) >= _LEAST_WEEKS_FOR_LAGS * frame.per_week else 0
     rows = rows[rows >= rows[0] + frame.per_week] if lag_weeks else rows
+    # The last weeks tell the season better than the one year in which each month was seen.
+    scale = scaled.learn(frame, month=not lag_weeks)
     table, y = _table(scale, frame, lag_weeks), scaled.standard(scale, frame.y)
     model, recent = learn(table, y, rows), rows[-12 * frame.per_week :]
     errors, adjacent = y[recent] - apply(model, table, recent), np.diff(recent) == 1

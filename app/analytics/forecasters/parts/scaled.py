@@ -25,7 +25,7 @@ def _raw(frame: Frame) -> Floats:
     return np.column_stack([calendar_inputs(frame), frame.x])
 
 
-def learn(frame: Frame, *, calendar: bool = True, drivers: bool = True) -> State:
+def learn(frame: Frame, *, calendar: bool = True, month: bool = True, drivers: bool = True) -> State:
     """Which inputs are used, and their scale and that of the readings.
 
     An input that never varied is left out. So is the month until ten have been seen: a wave fitted to a
@@ -34,7 +34,7 @@ def learn(frame: Frame, *, calendar: bool = True, drivers: bool = True) -> State
     rows = known(frame)
     mean, spread = scaling(_raw(frame)[rows])
     used = np.where(np.arange(len(mean)) < CALENDAR, calendar, drivers) & np.isfinite(spread)
-    used[_MONTH] &= frame.times[rows].month.nunique() >= _LEAST_MONTHS
+    used[_MONTH] &= month and frame.times[rows].month.nunique() >= _LEAST_MONTHS
     used[:WAVES] &= spread[:WAVES] > 1e-6  # A wave that is only ever seen at its zeros.
     spread[:CALENDAR] = 1
     y = frame.y[rows]
