@@ -10,6 +10,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.analytics.notices import InputError
 from app.services.errors import MalformedError
+from app.services.receiving import read_body
 
 _LARGEST_JSON = 2 * 2**20
 """Of a body that holds no readings."""
@@ -34,17 +35,8 @@ UPLOAD: dict[str, Any] = {
 """The `openapi_extra` of a route that takes an `Upload`."""
 
 
-async def read(request: Request, limit: int) -> bytes:
-    """The body, refused as soon as it is known to be over the limit."""
-    refusal = InputError("body_too_large", f"The body is over {limit:,} bytes: send it in parts.")
-    if int(request.headers.get("content-length", 0)) > limit:
-        raise refusal
-    chunks, size = [], 0
-    async for chunk in request.stream():
-        chunks.append(chunk)
-        if (size := size + len(chunk)) > limit:
-            raise refusal
-    return b"".join(chunks)
+async def _read(request: Request, limit: int) -> bytes:
+    return await read_body(request.stream(), int(request.headers.get("content-length", 0)), limit)
 
 
 def _depth(value: Any) -> int:
@@ -59,7 +51,7 @@ async def as_json(request: Request) -> Request:
     """The request with its body checked and labelled as JSON, since `curl -d` labels it as a form."""
     settings = request.app.state.store.settings
     body = (
-        (await read(request, min(_LARGEST_JSON, settings.max_body_bytes)))
+        (await _read(request, min(_LARGEST_JSON, settings.max_body_bytes)))
         .removeprefix(b"\xef\xbb\xbf")
         .strip()
     )
@@ -84,7 +76,7 @@ async def as_json(request: Request) -> Request:
 
 async def _upload(request: Request) -> bytes:
     limit = request.app.state.store.settings.max_body_bytes
-    body = await read(request, limit)
+    body = await _read(request, limit)
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         return body
 

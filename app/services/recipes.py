@@ -1,6 +1,6 @@
 """What models, projects and processes share: a stored recipe that names meters."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from pydantic import BaseModel
@@ -9,18 +9,12 @@ from app.analytics.timegrid import stamp
 from app.schemas.common import PageQuery
 from app.services import paging
 from app.services.errors import ConflictError, NotFoundError
-from app.services.meters.meter import Meter, find_meters, named_meters
+from app.services.meters.meter import Meter, find_meters
 from app.storage import recipes
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
 
 Kind = Literal["model", "project", "process"]
-
-
-def link_meters(tx: Tx, recipe: RecipeRow, meter_ids: Collection[str]) -> None:
-    """Protect from deletion the meters that a recipe names, and those that its versions need."""
-    needed = {name for version in recipes.versions(tx, recipe.pk) for name in version.manifest["meters"]}
-    recipes.set_meters(tx, recipe.pk, [meter.pk for meter in named_meters(tx, {*meter_ids, *needed})])
 
 
 def create(tx: Tx, kind: Kind, spec: BaseModel, meters: Sequence[Meter]) -> RecipeRow:
@@ -29,7 +23,7 @@ def create(tx: Tx, kind: Kind, spec: BaseModel, meters: Sequence[Meter]) -> Reci
     if recipes.find(tx, kind, fields["id"]):
         raise ConflictError("already_exists", f"The {kind} {fields['id']} exists already; PATCH changes it.")
     tx.add(recipe := RecipeRow(kind=kind, id=fields["id"], spec=fields))
-    recipes.set_meters(tx, recipe.pk, [meter.pk for meter in meters])
+    recipes.set_meters(tx, recipe.pk, [meter.pk for meter in meters], named=True)
     return recipe
 
 
@@ -46,7 +40,7 @@ def get(tx: Tx, kind: Kind, recipe_id: str, *, lock: bool = False) -> RecipeRow:
 def update(tx: Tx, recipe: RecipeRow, spec: BaseModel, meters: Sequence[Meter]) -> RecipeRow:
     """Change a recipe that was got with its lock. Its versions keep the recipe that they were trained by."""
     recipe.spec = spec.model_dump(mode="json")
-    link_meters(tx, recipe, [meter.id for meter in meters])
+    recipes.set_meters(tx, recipe.pk, [meter.pk for meter in meters], named=True)
     return recipe
 
 
@@ -68,6 +62,11 @@ def describe(tx: Tx, *rows: RecipeRow) -> list[dict[str, Any]]:
         }
         for row in rows
     ]
+
+
+def ids(tx: Tx, kind: Kind) -> list[str]:
+    """The ids of all recipes of a kind."""
+    return [row.id for row in recipes.page(tx, kind)]
 
 
 def page(tx: Tx, kind: Kind, query: PageQuery) -> tuple[list[dict[str, Any]], str | None]:

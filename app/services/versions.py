@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
@@ -18,7 +18,7 @@ from app.schemas.common import PageQuery
 from app.schemas.versions import Pruned, Version, Versions
 from app.services import paging
 from app.services.errors import ConflictError, NotFoundError
-from app.services.meters.meter import get_meter
+from app.services.meters.meter import get_meter, named_meters
 from app.storage import artifacts, recipes
 from app.storage.artifacts import CorruptArtifactError
 from app.storage.store import Tx
@@ -43,6 +43,12 @@ class Loaded:
 def _libraries() -> dict[str, str]:
     names = ("enbase", "numpy", "pandas", "lightgbm", "scikit-learn", "statsmodels", "holidays")
     return {name: metadata.version(name) for name in names}
+
+
+def _link_meters(tx: Tx, recipe: RecipeRow) -> None:
+    """Protect from deletion the meters that a recipe's versions need."""
+    needed = {name for version in recipes.versions(tx, recipe.pk) for name in version.manifest["meters"]}
+    recipes.set_meters(tx, recipe.pk, [meter.pk for meter in named_meters(tx, needed)], named=False)
 
 
 def save(
@@ -83,6 +89,7 @@ def save(
     if activate:
         recipe.active_version, version.activated_at = version.number, now()
     tx.add(version)
+    _link_meters(tx, recipe)
     return version.number
 
 
@@ -168,10 +175,12 @@ def _in_use(tx: Tx, recipe: RecipeRow) -> dict[int, str]:
     return used | ({recipe.active_version: "it is the active one"} if recipe.active_version else {})
 
 
-def _remove(tx: Tx, recipe: RecipeRow, version: VersionRow) -> None:
-    tx.delete(version)
-    folder = tx.store.artifacts.folder(recipe.kind, recipe.id, version.number)
-    tx.after_commit.append(lambda: tx.store.artifacts.remove(folder))
+def _remove(tx: Tx, recipe: RecipeRow, old: list[VersionRow]) -> None:
+    store = tx.store.artifacts
+    for version in old:
+        tx.delete(version)
+        tx.after_commit.append(partial(store.remove, store.folder(recipe.kind, recipe.id, version.number)))
+    _link_meters(tx, recipe)
 
 
 def delete(tx: Tx, recipe: RecipeRow, number: int) -> None:
@@ -180,7 +189,7 @@ def delete(tx: Tx, recipe: RecipeRow, number: int) -> None:
     version = _get(tx, recipe, number)
     if reason := _in_use(tx, recipe).get(number):
         raise ConflictError("in_use", f"Version {number} of {recipe.id} cannot be deleted: {reason}.")
-    _remove(tx, recipe, version)
+    _remove(tx, recipe, [version])
 
 
 def prune(tx: Tx, recipe: RecipeRow, keep: int) -> Pruned:
@@ -188,6 +197,5 @@ def prune(tx: Tx, recipe: RecipeRow, keep: int) -> Pruned:
     recipes.touch(tx, recipe)
     used = _in_use(tx, recipe)
     old = [row for row in recipes.versions(tx, recipe.pk)[::-1][keep:] if row.number not in used]
-    for version in old:
-        _remove(tx, recipe, version)
+    _remove(tx, recipe, old)
     return Pruned(deleted=sorted(version.number for version in old))

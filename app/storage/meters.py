@@ -52,7 +52,7 @@ def users(tx: Tx, pk: int) -> list[tuple[str, str]]:
     sums = select(literal("meter"), MeterRow.id).join(MeterPartRow, MeterPartRow.meter == MeterRow.pk)
     recipes = select(RecipeRow.kind, RecipeRow.id).join(RecipeMeterRow)
     queries = (sums.where(MeterPartRow.part == pk), recipes.where(RecipeMeterRow.meter == pk))
-    return sorted((kind, name) for query in queries for kind, name in tx.session.execute(query))
+    return sorted({(kind, name) for query in queries for kind, name in tx.session.execute(query)})
 
 
 def remove(tx: Tx, pk: int) -> None:

@@ -29,10 +29,11 @@ def touch(tx: Tx, recipe: RecipeRow) -> None:
     tx.session.refresh(recipe)
 
 
-def set_meters(tx: Tx, pk: int, meters: Collection[int]) -> None:
-    """Record which meters a recipe needs."""
-    tx.connection.execute(delete(RecipeMeterRow).where(RecipeMeterRow.recipe == pk))
-    tx.connection.execute(insert(RecipeMeterRow), [{"recipe": pk, "meter": meter} for meter in set(meters)])
+def set_meters(tx: Tx, pk: int, meters: Collection[int], *, named: bool) -> None:
+    """Record which meters a recipe names, or else which its versions need."""
+    tx.connection.execute(delete(RecipeMeterRow).filter_by(recipe=pk, named=named))
+    if rows := [{"recipe": pk, "meter": meter, "named": named} for meter in set(meters)]:
+        tx.connection.execute(insert(RecipeMeterRow), rows)
 
 
 def find_version(tx: Tx, pk: int, number: int) -> VersionRow | None:
@@ -49,3 +50,9 @@ def versions(tx: Tx, pk: int, *, after: int = 0, limit: int | None = None) -> Se
 def versions_issued(tx: Tx, pk: int) -> set[int]:
     """The versions behind a model's issued forecasts."""
     return set(tx.session.scalars(select(ForecastRow.version).where(ForecastRow.recipe == pk).distinct()))
+
+
+def all_versions(tx: Tx) -> set[tuple[str, str, int, str]]:
+    """The kind, recipe id, number and SHA-256 of every version."""
+    query = select(RecipeRow.kind, RecipeRow.id, VersionRow.number, VersionRow.sha256).join(VersionRow)
+    return {(kind, name, number, sha256) for kind, name, number, sha256 in tx.connection.execute(query)}

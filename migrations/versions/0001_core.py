@@ -163,11 +163,12 @@ def upgrade() -> None:
         "recipe_meters",
         sa.Column("recipe", SERIAL, nullable=False),
         sa.Column("meter", SERIAL, nullable=False),
+        sa.Column("named", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(["meter"], ["meters.pk"], name=op.f("fk_recipe_meters_meter")),
         sa.ForeignKeyConstraint(
             ["recipe"], ["recipes.pk"], name=op.f("fk_recipe_meters_recipe"), ondelete="CASCADE"
         ),
-        sa.PrimaryKeyConstraint("recipe", "meter", name=op.f("pk_recipe_meters")),
+        sa.PrimaryKeyConstraint("recipe", "meter", "named", name=op.f("pk_recipe_meters")),
     )
     with op.batch_alter_table("recipe_meters", schema=None) as batch_op:
         batch_op.create_index(batch_op.f("ix_recipe_meters_meter"), ["meter"], unique=False)

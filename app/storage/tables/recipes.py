@@ -26,12 +26,13 @@ class RecipeRow(Base):
 
 
 class RecipeMeterRow(Base):
-    """The use of a meter by a recipe or by one of its versions."""
+    """The use of a meter: `named` by a recipe as it is now, or else needed by one of its versions."""
 
     __tablename__ = "recipe_meters"
 
     recipe: Mapped[int] = mapped_column(ForeignKey("recipes.pk", ondelete="CASCADE"), primary_key=True)
     meter: Mapped[int] = mapped_column(ForeignKey("meters.pk"), primary_key=True, index=True)
+    named: Mapped[bool] = mapped_column(primary_key=True)
 
 
 class VersionRow(Base):
