@@ -6,7 +6,7 @@ import sys
 import typer
 from pydantic import ValidationError
 
-from app.cli import keys, serving
+from app.cli import demo, keys, serving, upkeep
 
 cli = typer.Typer(
     help="What an industrial site's energy use should be. Settings come from ENBASE_* variables.",
@@ -14,9 +14,16 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-cli.command()(serving.serve)
-cli.command()(serving.worker)
-cli.command()(serving.migrate)
+for command in (
+    serving.serve,
+    serving.worker,
+    demo.demo,
+    serving.migrate,
+    upkeep.backup,
+    upkeep.restore,
+    upkeep.prune,
+):
+    cli.command()(command)
 cli.add_typer(keys.cli, name="keys")
 
 

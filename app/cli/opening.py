@@ -8,11 +8,13 @@ if TYPE_CHECKING:
     from app.storage.store import Store
 
 
-def open_store() -> "Store":
-    """The store, migrated to this release."""
+def open_store(*, existing: bool = False) -> "Store":
+    """The store, migrated to this release. With `existing`, a new one is a mistake."""
     from app.storage.migrate import migrate
     from app.storage.store import Store
 
     store = Store(Settings())
+    if existing and not store.artifacts.root.is_dir():
+        raise OSError(f"There is no installation in {store.settings.data_dir}; set ENBASE_DATA_DIR.")
     migrate(store)
     return store

@@ -1,16 +1,19 @@
 """`enbase serve`, `enbase worker` and `enbase migrate`."""
 
+import gc
 import logging
 import os
 import signal
 import socket
-import threading
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.cli import supervisor
 from app.cli.opening import open_store
+
+if TYPE_CHECKING:
+    from app.storage.store import Store
 
 Host = Annotated[str, typer.Option(help="Any address but loopback needs an API key.")]
 Port = Annotated[int, typer.Option(min=0, max=65535)]
@@ -18,36 +21,37 @@ Port = Annotated[int, typer.Option(min=0, max=65535)]
 log = logging.getLogger(__name__)
 
 
-def listen(host: str, port: int) -> socket.socket:
-    """A socket that listens there."""
+def listen(store: "Store", host: str, port: int) -> socket.socket:
+    """A socket that listens there, unless that would open a service without keys to the network."""
+    from app.services import keys, loopback
+    from app.services.errors import ForbiddenError
+
+    with store.transaction() as tx:
+        if not loopback.is_loopback(host) and all(key.revoked_at for key in keys.every(tx)):
+            raise ForbiddenError("missing_key", f"Serving on {host} needs an API key. {loopback.MAKE_A_KEY}")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
-        )
+        return socket.create_server((host, port), family=family, backlog=2048)
     except OSError as error:
         raise OSError(f"Cannot listen on {host}:{port}: {error.strerror}. Try another --port.") from None
 
 
-def serve(
-    host: Host = "127.0.0.1",
-    port: Port = 8000,
-    workers: Annotated[int, typer.Option(min=0, help="Job workers to start beside the API.")] = 1,
-) -> None:
-    """Migrate, then start the API and its job workers."""
+def address(listener: socket.socket) -> str:
+    """The URL at which a socket listens."""
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def run(store: "Store", listener: socket.socket, workers: int) -> None:
+    """Serve until a signal says to stop; then finish the requests and jobs that are under way."""
     import uvicorn
 
     from app.api.application import create_app
-    from app.services import keys, logs, loopback
-    from app.services.errors import ForbiddenError
+    from app.services import logs
 
-    store, stop = open_store(), threading.Event()
     logs.configure(store.settings.log_level)
-    with store.transaction() as tx:
-        if not loopback.is_loopback(host) and all(key.revoked_at for key in keys.every(tx)):
-            raise ForbiddenError("missing_key", f"Serving on {host} needs an API key. {loopback.MAKE_A_KEY}")
-    with listen(host, port) as listener, supervisor.workers(workers, stop):
-        app = create_app(store)
-        drain = store.settings.drain_timeout
+    with supervisor.workers(workers):
+        app, drain = create_app(store), store.settings.drain_timeout
         config = uvicorn.Config(
             app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=drain
         )
@@ -56,9 +60,20 @@ def serve(
         # Uvicorn passes a signal on once it has drained; the workers are to drain then, not die with it.
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: setattr(server, "should_exit", True))
-        shown = f"[{host}]" if ":" in host else host
-        log.info(f"Serving on http://{shown}:{listener.getsockname()[1]}", extra={"pid": os.getpid()})
+        gc.freeze()  # Or each full collection would walk every imported module, and stall requests.
+        log.info(f"Serving on {address(listener)}", extra={"pid": os.getpid()})
         server.run([listener])
+
+
+def serve(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    workers: Annotated[int, typer.Option(min=0, help="Job workers to start beside the API.")] = 1,
+) -> None:
+    """Migrate, then start the API and its job workers."""
+    store = open_store()
+    with listen(store, host, port) as listener:
+        run(store, listener, workers)
 
 
 def worker(parent: Annotated[int | None, typer.Option(hidden=True)] = None) -> None:

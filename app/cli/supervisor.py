@@ -25,8 +25,9 @@ def _keep_one(stop: threading.Event) -> None:
 
 
 @contextmanager
-def workers(count: int, stop: threading.Event) -> Iterator[None]:
-    """Keep that many workers alive until `stop` is set or the block ends, then wait for them to drain."""
+def workers(count: int) -> Iterator[None]:
+    """Keep that many workers alive until the block ends, then wait for them to drain."""
+    stop = threading.Event()
     keepers = [threading.Thread(target=_keep_one, args=[stop]) for _ in range(count)]
     for keeper in keepers:
         keeper.start()

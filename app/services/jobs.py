@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Sequence
 from typing import Any
 
-from app.analytics.timegrid import stamp
+from app.analytics.timegrid import DAY_SECONDS, MICROS, stamp
 from app.schemas.jobs import Job, Jobs, JobsQuery
 from app.services import paging
 from app.services.errors import BusyError, ConflictError, NotFoundError
@@ -76,3 +76,8 @@ def delete(tx: Tx, job_id: str) -> None:
     if row.status in jobs.OPEN:
         raise ConflictError("in_use", f"The job is {row.status}; POST /v1/jobs/{job_id}/cancel stops it.")
     tx.delete(row)
+
+
+def forget_old(tx: Tx, days: int) -> int:
+    """Forget the jobs that ended more than so many days ago, but for backtests, whose results they hold."""
+    return jobs.remove_ended(tx, before=now() - days * DAY_SECONDS * MICROS, sparing=["models.backtest"])

@@ -1,0 +1,71 @@
+"""What the demo does and prints once the service runs."""
+
+import httpx
+import pandas as pd
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+
+from app.analytics import timegrid
+from app.analytics.simulated.factory import SITE
+from app.cli import demo_factory, demo_furnace
+from app.cli.demo_factory import MODEL
+
+
+def _raise_problem(response: httpx.Response) -> None:
+    if response.is_error:
+        response.read()
+        raise httpx.HTTPStatusError(response.text, request=response.request, response=response)
+
+
+def _train(client: httpx.Client, console: Console) -> None:
+    job = client.post(f"/v1/models/{MODEL}/train").json()
+    with Progress(console=console) as bar:
+        task = bar.add_task("Training", total=1)
+        while job["status"] in ("queued", "running"):
+            job = client.get(f"/v1/jobs/{job['id']}", params={"wait": 0.2}).json()
+            bar.update(task, completed=job["progress"])
+    if job["status"] != "succeeded":
+        raise RuntimeError(f"The training has {job['status']}: {job['error']}")
+
+
+def _baseline(client: httpx.Client) -> Table:
+    forecast = client.get(f"/v1/models/{MODEL}/forecast", params={"resolution": "P1D"}).json()
+    table = Table("Day", title=f"Next week's baseline, {forecast['unit']} (simulated)")
+    for heading in ("Baseline", "90% from", "to"):
+        table.add_column(heading, justify="right")
+    days = [(f"{pd.Timestamp(day['timestamp']):%a %d %b}", day) for day in forecast["points"]]
+    for name, values in [*days, ("Week", forecast["total"])]:
+        table.add_row(name, *(f"{values[bound]:,.0f}" for bound in ("value", "lower", "upper")))
+    return table
+
+
+def run(url: str, key: str | None) -> None:
+    """Load, train, and print next week's baseline and what to try."""
+    console, headers = (
+        Console(highlight=False, soft_wrap=True),
+        {"Authorization": f"Bearer {key}"} if key else {},
+    )
+    today = timegrid.floor(pd.Timestamp.now(SITE.timezone), timegrid.DAY)
+    hooks = {"response": [_raise_problem]}
+    with httpx.Client(
+        base_url=url, headers=headers, timeout=300, trust_env=False, event_hooks=hooks
+    ) as client:
+        console.print("Loading two years of a simulated two-shift factory ...")
+        console.print(f"Sent {demo_factory.load(client, today):,} readings.")
+        _train(client, console)
+        console.print(_baseline(client))
+        console.print("Loading a simulated arc furnace ...")
+        furnace = demo_furnace.load(client, today)
+    paths = (
+        f"/v1/models/{MODEL}/forecast",
+        f"/v1/models/{MODEL}/forecast?resolution=P1D&format=csv",
+        f"/v1/models/{MODEL}/anomalies?start={today - pd.DateOffset(weeks=10):%Y-%m-%d}",
+        f"/v1/meters/{MODEL}/summary",
+        furnace,
+    )
+    curl = 'curl -H "Authorization: Bearer $ENBASE_API_KEY"' if key else "curl"
+    console.print("\nTry:", *(f"  {curl} '{url}{path}'" for path in paths), sep="\n", markup=False)
+    console.print(
+        f"\nThe console is at {url}/ and the API's manual at {url}/docs. Ctrl-C stops.", markup=False
+    )

@@ -1,0 +1,45 @@
+"""What Prometheus reads: this process's counts, and the fleet's figures as the database has them now."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from prometheus_client import REGISTRY, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+
+from app.analytics.timegrid import MICROS
+from app.services.meters.freshness import is_stale
+from app.services.meters.meter import from_row
+from app.storage import jobs, meters, readings
+from app.storage.store import Tx
+from app.storage.tables import now
+
+
+def _by(label: str, name: str, meaning: str, values: dict[str, float]) -> GaugeMetricFamily:
+    family = GaugeMetricFamily(name, meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family
+
+
+@dataclass
+class _Fleet:
+    tx: Tx
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        tx = self.tx
+        counts: dict[str, float] = {status: jobs.count(tx, status) for status in (*jobs.OPEN, "failed")}
+        yield _by("status", "enbase_jobs", "Jobs by status.", counts)
+        heard_since = now() - tx.settings.worker_timeout * MICROS
+        live = sum(worker.seen_at > heard_since for worker in jobs.workers(tx))
+        yield GaugeMetricFamily("enbase_workers", "Workers with a recent heartbeat.", live)
+        fleet, latest = [from_row(row) for row in meters.page(tx)], readings.latest(tx)
+        yield GaugeMetricFamily("enbase_meters", "Meters.", len(fleet))
+        stale = sum(is_stale(meter, latest.get(meter.pk)) for meter in fleet)
+        yield GaugeMetricFamily("enbase_stale_meters", "Meters whose readings have stopped.", stale)
+        times = {meter.id: time / MICROS for meter in fleet if (time := latest.get(meter.pk)) is not None}
+        yield _by("meter", "enbase_last_reading_timestamp_seconds", "A meter's last usable reading.", times)
+
+
+def exposition(tx: Tx) -> bytes:
+    """All metrics, in Prometheus's text format."""
+    return generate_latest(REGISTRY) + generate_latest(_Fleet(tx))
