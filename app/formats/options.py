@@ -104,6 +104,12 @@ class Limits:
     rows: int = 2_000_000
     """Rows of a table, and readings."""
     columns: int = 2_000
+    cells: int = 12_000_000
+    """Rows times columns; a quarter of this in a workbook."""
+    tree_size: int = 32 * 2**20
+    """Bytes of JSON or XML, which take far more memory than a table."""
+    tree_rows: int = 500_000
+    """Objects in JSON, and readings in XML."""
     depth: int = 32
     """Levels of JSON or XML."""
 

@@ -25,6 +25,12 @@ class Batch:
     quality: NDArray[np.int8]
     """`GOOD`, `UNCERTAIN` or `BAD` of `app.analytics.resample`."""
 
+    @classmethod
+    def empty(cls, shape: MeterShape) -> "Batch":
+        """No readings."""
+        values = np.zeros(0, dtype=object if shape.kind == "state" else float)
+        return cls(np.zeros(0, dtype=np.int64), values, np.zeros(0, dtype=np.int8))
+
 
 @dataclass(frozen=True)
 class Rejection:

@@ -1,69 +1,164 @@
 """Read a body of readings, whatever its form."""
 
-import io
-
-import numpy as np
-import orjson
-import pandas as pd
+import re
+from dataclasses import replace
+from functools import cache
 
 from app.analytics.notices import InputError
 from app.analytics.resample import MeterShape
-from app.analytics.timegrid import localize, shift_all, to_micros
+from app.formats.feeds import annotated_csv, green_button, json_tree, nem12, pi, wincc
+from app.formats.feeds.json_readings import read_json
+from app.formats.files import delimited, unpack, workbook
+from app.formats.files.encoding import to_utf8
+from app.formats.findings import Findings
 from app.formats.options import DEFAULT_LIMITS, Limits, ReadOptions
-from app.formats.parsed import Batch, Meters, Parsed, Rejection
+from app.formats.parsed import Batch, Meters, Parsed
+from app.formats.tables.body import to_table
+from app.formats.tables.day_rows import made_long
+from app.formats.tables.many import meters_by_heading, read_many_table
+from app.formats.tables.readings import read_table
+from app.formats.tables.table import Table, filtered, listed
+
+_JSON = re.compile(rb'\s*(?:\{|\[\s*(?:[\[\]{"]|$|[-0-9a-z.]+\s*[,\]]\s*(?:$|[-0-9\[{"a-z])))')
+_XML = re.compile(rb"\s*<[?!A-Za-z]")
+_FENCE = re.compile(rb"\A\s*```\w*(?=\n)|\n```\s*\Z")
+_LAYOUT = (
+    "time_column",
+    "date_column",
+    "value_column",
+    "meter_column",
+    "quality_column",
+    "decimal",
+    "date_order",
+)
+_COLUMNS = dict.fromkeys(_LAYOUT) | {"stamp": "start", "value_column": "value", "decimal": "."}
+"""What a specification settles, whatever a meter remembers for its other files."""
 
 
-def _frame(content: bytes) -> pd.DataFrame:
-    try:
-        if content.lstrip()[:1] in (b"{", b"["):
-            body = orjson.loads(content)
-            return pd.DataFrame(body["readings"] if isinstance(body, dict) else body)
-        return pd.read_csv(io.BytesIO(content))
-    except (ValueError, KeyError) as error:
-        raise InputError(
-            "malformed_body", f"The body is neither JSON readings nor a table: {error}"
-        ) from None
-
-
-def _batch(
-    frame: pd.DataFrame, shape: MeterShape, options: ReadOptions, rejections: list[Rejection]
-) -> Batch:
-    texts = frame[options.time_column or ("timestamp" if "timestamp" in frame else frame.columns[0])]
-    if "/" in texts.iloc[0]:
-        times = pd.DatetimeIndex(pd.to_datetime(texts, dayfirst=True))
-        times = times + pd.to_timedelta((times.to_series().diff() < pd.Timedelta(0)).to_numpy() * 1, "D")
-    else:
-        aware = pd.Timestamp(texts.iloc[0]).tz is not None
-        times = pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601", utc=aware))
-    times = (
-        times.tz_convert(shape.timezone) if times.tz else localize(times, options.timezone or shape.timezone)
+def _unpacked(content: bytes, limits: Limits) -> bytes | dict[str, bytes]:
+    """A text's bytes, or a workbook's files."""
+    for _ in range(2):
+        content = unpack.gunzip(content, limits.size)
+        if not content.startswith(unpack.ZIP):
+            return content
+        files = unpack.unzip(content, limits.size)
+        if workbook.is_workbook(files):
+            return files
+        names = [name for name in files if not name.lower().endswith((".xsl", ".xslt", ".pdf"))]
+        if len(names) != 1:
+            break
+        content = files[names[0]]
+    raise InputError(
+        "unsupported_format",
+        f"The archive holds {listed(files, 5) or 'nothing'}: send one CSV, XLSX, JSON or XML file at a time.",
     )
-    if options.stamp == "end" and shape.interval:
-        times = shift_all(times, shape.interval, -1)
-    values = frame[options.value_column or "value"].to_numpy(dtype=object if shape.kind == "state" else float)
-    if shape.kind != "state":
-        rejections += [
-            Rejection(int(at) + 1, "not_finite", "Not finite.") for at in np.flatnonzero(np.isinf(values))
+
+
+def _text_table(
+    text: bytes, options: ReadOptions, limits: Limits, findings: Findings
+) -> tuple[Table, ReadOptions]:
+    if _XML.match(text):
+        findings.read_as["format"] = "green_button"
+        fixed = {"time_column": "start", "meter_column": "meter"}
+        return green_button.green_button_table(text, limits), options.model_copy(update=_COLUMNS | fixed)
+    is_nem12 = nem12.is_nem12(text)
+    separator = options.separator or delimited.find_separator(text)
+    grid = delimited.read_delimited(text, separator, limits)
+    findings.read_as |= {"format": "csv", "separator": separator}
+    if is_nem12:
+        findings.read_as["format"] = "nem12"
+        where = [
+            *(options.where or ()),
+            *([f"suffix:{options.value_column}"] if options.value_column else ()),
         ]
-    stamps, first = np.unique(to_micros(times), return_index=True)
-    return Batch(stamps, values[first], np.zeros(len(first), dtype=np.int8))
+        fixed = {"meter_column": "stream", "where": where, "timezone": options.timezone or nem12.MARKET_TIME}
+        return nem12.nem12_table(grid, limits, findings), options.model_copy(update=_COLUMNS | fixed)
+    if annotated_csv.is_annotated(text):
+        findings.read_as["format"] = "annotated_csv"
+        return replace(annotated_csv.annotated_table(grid, limits), separator=separator), options
+    return to_table(grid, separator, options.header_row, findings), options
+
+
+def _from_table(
+    table: Table, target: MeterShape | Meters, options: ReadOptions, limits: Limits, findings: Findings
+) -> dict[str, Batch]:
+    table, stops = wincc.without_runtime_rows(table)
+    if not len(table.rows):
+        if not findings.rejected:
+            raise InputError("no_readings", "The table has no rows of readings.")
+        return {}
+    table, tested = filtered(table, options.where or (), findings)
+    one = target if isinstance(target, MeterShape) else None
+    is_by_meter = (
+        not isinstance(target, MeterShape)
+        and len(table.columns) > 22
+        and len(meters_by_heading(table, target, options)) > 1
+    )
+    if not is_by_meter and (long := made_long(table, options, one.unit if one else None, limits, findings)):
+        tested = {at for place in tested for at in long[0].matches(table.name(place))}
+        table, options = long
+    if isinstance(target, MeterShape):
+        batches = {"": read_table(table, target, options, tested, findings)}
+    else:
+        batches = read_many_table(table, target, options, tested, findings)
+    for meter, batch in batches.items() if stops else ():
+        shape = target if isinstance(target, MeterShape) else target(meter)
+        if shape and stops:
+            batches[meter] = wincc.with_stops(
+                batch, stops, shape, options, findings.read_as.get("date_order")
+            )
+    return batches
+
+
+def _read(
+    content: bytes, target: MeterShape | Meters, options: ReadOptions, limits: Limits, findings: Findings
+) -> dict[str, Batch]:
+    body = _unpacked(content, limits)
+    if isinstance(body, dict):
+        findings.read_as["format"] = "xlsx"
+        table = to_table(
+            workbook.read_workbook(body, options.sheet, limits, findings), None, options.header_row, findings
+        )
+        return _from_table(table, target, options, limits, findings)
+    expected = [getattr(options, name) for name in _LAYOUT[:5]] + [
+        *(options.where or ()),
+        *(options.meter_map or ()),
+    ]
+    body = to_utf8(
+        body, options.encoding, [part for name in expected if name for part in name.split(":")][:20], findings
+    )
+    if b"```" in body[:100]:
+        body = _FENCE.sub(b"", body)
+    if not body or body.isspace():
+        raise InputError("empty_body", "The body is empty: send JSON readings or a file.")
+    if not _JSON.match(body):
+        table, options = _text_table(body, options, limits, findings)
+        del body
+        return _from_table(table, target, options, limits, findings)
+    tree, field_count = json_tree.load(body, limits)
+    findings.read_as["format"] = "pi" if pi.is_pi(tree) else "json"
+    if not pi.is_pi(tree):
+        return read_json(tree, field_count, target, options, findings)
+    table, fixed = (
+        pi.pi_table(tree, limits, findings),
+        {"meter_column": "name", "stamp": options.stamp or "start"},
+    )
+    del tree
+    return _from_table(table, target, options.model_copy(update=_COLUMNS | fixed), limits, findings)
 
 
 def read_one(
     content: bytes, shape: MeterShape, options: ReadOptions, limits: Limits = DEFAULT_LIMITS
 ) -> Parsed:
     """One meter's readings, as the batch under the key ""."""
-    rejections: list[Rejection] = []
-    return Parsed({"": _batch(_frame(content), shape, options.check(), rejections)}, rejections)
+    findings = Findings()
+    batches = _read(content, shape, options.check(), limits, findings)
+    return findings.parsed(batches or {"": Batch.empty(shape)})
 
 
 def read_many(
     content: bytes, meters: Meters, options: ReadOptions, limits: Limits = DEFAULT_LIMITS
 ) -> Parsed:
     """The readings of every meter that the body names, by meter id."""
-    parsed = Parsed({})
-    for name, rows in _frame(content).groupby(options.meter_column or "meter"):
-        if (shape := meters(str(name))) is None:
-            raise InputError("unknown_meter", f"There is no meter {name!r}.")
-        parsed.batches[str(name)] = _batch(rows, shape, options, parsed.rejections)
-    return parsed
+    findings = Findings()
+    return findings.parsed(_read(content, cache(meters), options.check(), limits, findings))

@@ -1,0 +1,180 @@
+"""Numbers as people write them: either decimal mark, thousands separators, a unit joined on."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.analytics import units
+from app.analytics.notices import InputError
+from app.formats.cells.column import EXACT, LONGEST, Column, Index, clean, shape_of
+from app.formats.cells.words import fold, says_missing
+
+_PLAIN = str.maketrans("−–’´", "--''")
+_NUMBER = re.compile(
+    r"'?(?P<sign>[-+(]?) ?(?P<money>[$€£]?) ?(?P<late>-?)(?P<body>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
+    r"(?P<power>[eE][-+]?[0-9]{1,3})?(?P<close>[-)]?) ?(?P<unit>(?:[^\W\d_]|[°%$€£]).{0,20})?"
+)
+_BODIES = {
+    mark: re.compile(rf"(0*|0{{1,3}}([{other}' ])000(?:\2(?:000))*|0{{1,2}}(?:,00)+,000)(?:[{mark}](0*))?")
+    for mark, other in (".,", ",.")
+}
+
+
+@dataclass(frozen=True)
+class _Spelling:
+    templates: dict[str, str]
+    """For each decimal mark that gives it a meaning, the number as Python spells it, with zeros for digits."""
+    grouped: frozenset[str]
+    """The marks under which it has thousands separators."""
+    has_unit: bool
+
+
+@dataclass
+class Numbers:
+    """A column read as numbers; NaN is a missing value, or one that is `unreadable`."""
+
+    values: NDArray[np.float64]
+    unreadable: NDArray[np.bool_]
+    units: tuple[Index, list[str]] | None = None
+    """The units written in the cells."""
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(unicodedata.normalize("NFKC", clean(text).translate(_PLAIN)))
+
+
+def _unit(text: str) -> str:
+    match = _match(text)
+    return (match["unit"] or match["money"]) if match else ""
+
+
+@lru_cache(maxsize=4096)
+def _spelling(shape: str) -> _Spelling | None:
+    match = _match(shape) if len(shape) <= LONGEST else None
+    if (
+        not match
+        or (match["sign"] == "(") != (match["close"] == ")")
+        or match[0].count("0") != shape.count("0")
+    ):
+        return None
+    minuses = (match["sign"] in ("-", "(")) + bool(match["late"]) + (match["close"] == "-")
+    templates, grouped = {}, set()
+    for mark, pattern in _BODIES.items():
+        body = (_BODIES["."] if shape.startswith(EXACT) else pattern).fullmatch(match["body"])
+        if body and body[1].strip("0"):
+            grouped.add(mark)
+        if body and not (mark in grouped and match["power"]):
+            whole = "0" * body[1].count("0")
+            templates[mark] = f"{'-' * minuses}{whole}.{body[3] or ''}{match['power'] or ''}"
+    if not templates or minuses > 1:
+        return None
+    return _Spelling(templates, frozenset(grouped), bool(match["unit"] or match["money"]))
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    spelling = _spelling(shape_of(text[: LONGEST + 1]))
+    return spelling is not None and (not spelling.has_unit or units.is_unit(_unit(text)))
+
+
+def _places(shape: str) -> list[int]:
+    return [place for place, letter in enumerate(shape.encode()) if letter == ord("0")]
+
+
+def _evidence(column: Column) -> tuple[Counter[str], str | None]:
+    """How many cells can only be read with each mark, and one that reads differently with the two."""
+    votes: Counter[str] = Counter()
+    doubtful = None
+    for shape, at in column.shapes:
+        spelling = _spelling(shape)
+        if spelling is None or (spelling.has_unit and not is_number(column.raw(at[0]))):
+            continue
+        if len(spelling.templates) == 1:
+            votes[next(iter(spelling.templates))] += len(at)
+        elif len(set(spelling.templates.values())) == 2:
+            below_one = column.byte(at, _places(shape)[0]) == ord("0")
+            votes["." if "." in shape else ","] += int(below_one.sum())
+            doubtful = column.text(at[0])
+    return +votes, doubtful
+
+
+def _settle(doubtful: str, others: Iterable[Column], separator: str | None) -> str:
+    """The mark for a column in which every number could have either, from the rest of the file."""
+    if separator == "," and "." in doubtful:
+        return "."
+    marks = {mark for other in others for mark in _evidence(other)[0]}
+    if len(marks) != 1:
+        raise InputError(
+            "ambiguous_decimal",
+            f"Nothing in the file tells whether {doubtful!r} has decimals or thousands: "
+            "set decimal=, or decimal=. to name the decimal mark.",
+            parameter="decimal",
+        )
+    return marks.pop()
+
+
+def _floats(column: Column, at: Index, shape: str, template: str) -> NDArray[np.float64]:
+    places = _places(shape)[: template.count("0")]
+    if (
+        len(places) <= 15 and "e" not in template.lower()
+    ):  # Both are exact, so the quotient is rounded rightly.
+        scale = 10.0 ** len(template.partition(".")[2])
+        return column.integers(at, places) / (-scale if template[0] == "-" else scale)
+    letters = np.tile(np.frombuffer(template.encode(), np.uint8), (len(at), 1))
+    for target, place in zip(_places(template), places, strict=True):
+        letters[:, target] = column.byte(at, place)
+    with np.errstate(over="ignore"):
+        return letters.view(f"S{len(template)}").ravel().astype(float)
+
+
+def _mark_missing(found: Numbers, column: Column, named: Sequence[str]) -> None:
+    at = np.flatnonzero(found.unreadable)
+    extra = {fold(text) for text in named}
+    for shape, among in column.take(at).shapes:
+        if "0" in shape and "#" not in shape and not any(shape_of(text) == fold(shape) for text in extra):
+            continue
+        codes, texts = column.take(at[among]).labels
+        missing = np.array([says_missing(text) or fold(text) in extra for text in texts])
+        found.unreadable[at[among][missing[codes]]] = False
+    for text in named:
+        if re.fullmatch(r"[-+]?[0-9]+([.,][0-9]+)?([eE][-+]?[0-9]+)?", text):
+            found.values[found.values == float(text.replace(",", "."))] = np.nan
+
+
+def read_numbers(
+    column: Column,
+    decimal: str | None = None,
+    *,
+    others: Iterable[Column] = (),
+    separator: str | None = None,
+    missing: Sequence[str] = (),
+) -> tuple[Numbers, str]:
+    """The column's numbers and its decimal mark. `others` are the file's other columns of numbers."""
+    if decimal is None:
+        votes, doubtful = _evidence(column)
+        if votes:
+            decimal = votes.most_common(1)[0][0]
+        else:
+            decimal = _settle(doubtful, others, separator) if doubtful else "."
+    found = Numbers(np.full(len(column), np.nan), np.ones(len(column), dtype=bool))
+    for shape, at in column.shapes:
+        spelling = _spelling(shape)
+        if spelling is None or decimal not in spelling.templates or not is_number(column.raw(at[0])):
+            continue
+        if spelling.has_unit:
+            found.units = found.units or (np.zeros(len(column), dtype=np.int32), [""])
+            found.units[0][at] = len(found.units[1])
+            found.units[1].append(_unit(column.raw(at[0])))
+        if decimal in spelling.grouped:
+            at = at[column.byte(at, _places(shape)[0]) != ord("0")]
+        found.values[at] = _floats(column, at, shape, spelling.templates[decimal])
+        found.unreadable[at] = False
+    if missing or found.unreadable.any():
+        _mark_missing(found, column, missing)
+    return found, decimal

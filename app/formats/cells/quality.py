@@ -1,0 +1,70 @@
+"""Quality codes: words in several languages, and the numbers of OPC UA, OPC DA and WinCC."""
+
+import re
+from functools import lru_cache
+
+from app.analytics.notices import InputError
+from app.analytics.resample import BAD, GOOD, UNCERTAIN
+from app.formats.cells.words import Words, tokens
+
+_WORDS = {
+    BAD: Words(
+        """bad invalid missing error fault faulty failed null timeout offline no_data not_valid not_ok nok
+        not_connected comm_fail io_timeout n g fehlt fehlend fehlender fehler gestört gestörter ungültig
+        schlecht unbrauchbar nicht_verwendbar manquant invalide mancante ongeldig ontbrekend puuttuu mangler
+        saknas 欠測 異常 异常 결측"""
+    ),
+    UNCERTAIN: Words(
+        """uncertain questionable suspect estimated estimate est substituted substitute interpolated provisional
+        temporary stale unvalidated not_validated e s f v ersatzwert geschätzt vorläufig vorläufiger unsicher
+        estimé estimée estimado estimada stimato stimata geschat voorlopig niet_gevalideerd ongevalideerd
+        arvioitu epävarma estimert estimeret beregnet uppskattad 推定 추정"""
+    ),
+    GOOD: Words(
+        """good ok okay valid validated actual measured metered real normal raw a r w wahr wahrer gültig gut
+        gemessen réel réelle mesuré brut reale medido gevalideerd uitgelezen gemeten mitattu målt avlest
+        uppmätt 正常 정상"""
+    ),
+}
+_CODE = re.compile(r"(-?[0-9]{1,10})(?:[.,]0*)?|(?:.*\()?(0x[0-9a-f]{1,8})\)?", re.IGNORECASE)
+
+
+def _by_scheme(code: int, scheme: str) -> int:
+    if scheme == "wincc":
+        return GOOD if code == 1 else BAD
+    if scheme == "opcua":
+        return (GOOD, UNCERTAIN, BAD, BAD)[code >> 30 & 3]
+    return (BAD, UNCERTAIN, BAD, GOOD)[code >> 6 & 3]
+
+
+def quality_word(text: str) -> int | None:
+    """The quality that a text such as `Good`, `BadCommunicationError` or `Ersatzwert` names."""
+    words = tokens(text)
+    for quality, vocabulary in _WORDS.items():
+        if vocabulary.spell(text):
+            return quality
+    if words and len(words[0]) > 1:
+        for quality, vocabulary in _WORDS.items():
+            if words[0] in vocabulary.whole:
+                return quality
+    return None
+
+
+@lru_cache(maxsize=1024)
+def quality_of(text: str, scheme: str | None) -> int | None:
+    """The quality that a cell states; None if it is not understood. An empty cell is good."""
+    if text.lower() in ("", "true", "false"):
+        return BAD if text.lower() == "false" else GOOD
+    match = _CODE.fullmatch(text)
+    word = None if match and (match[1] or text.lower().startswith("0x")) else quality_word(text)
+    if word is not None or not match:
+        return word
+    code = int(match[1]) if match[1] else int(match[2], 16)
+    if scheme is None and match[1] and not 192 <= code <= 255:
+        raise InputError(
+            "ambiguous_quality",
+            f"The quality code {text} needs its scheme, since 0 is good in OPC UA and bad in OPC DA: set "
+            "quality_scheme=opcua, opcda or wincc, or quality_column=none to leave the codes unread.",
+            parameter="quality_scheme",
+        )
+    return _by_scheme(code, scheme or "opcua")

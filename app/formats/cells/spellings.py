@@ -1,0 +1,205 @@
+"""Where the parts of a date and time stand in a cell of a given shape.
+
+Each digit is first replaced by a private character that stands for its place in the cell. What a pattern
+captures is then a list of places, however the text around it was folded or rearranged.
+"""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from app.formats.cells.column import LONGEST, clean
+from app.formats.cells.words import TOTAL, fold
+
+Places = tuple[int, ...]
+
+_FIRST = 0xE000
+_DIGIT = "[\ue000-\ue0ff]"
+_MONTH_NAMES = (
+    "january januar janvier janv enero gennaio janeiro januari jänner tammikuuta stycznia января январь ocak",
+    "february februar février febrero febbraio fevereiro februari helmikuuta lutego февраля февраль şubat",
+    "march märz maerz mrz mars marzo março maart mrt marts maaliskuuta marca марта mart",
+    "april avril abril aprile huhtikuuta kwietnia апреля апрель nisan",
+    "may mai mayo maggio maio mei maj toukokuuta maja мая май mayıs",
+    "june juni juin junio giugno junho kesäkuuta czerwca июня июнь haziran",
+    "july juli juillet julio luglio julho heinäkuuta lipca июля июль temmuz",
+    "august août agosto augustus augusti elokuuta sierpnia августа ağustos",
+    "september septembre septiembre settembre setembro syyskuuta września сентября сентябрь eylül",
+    "october oktober octobre octubre ottobre outubro lokakuuta października октября октябрь ekim",
+    "november novembre noviembre novembro marraskuuta listopada ноября ноябрь kasım",
+    "december dezember décembre diciembre dicembre dezembro desember joulukuuta grudnia декабря декабрь aralık",
+)
+_MONTHS = [(name, number) for number, names in enumerate(_MONTH_NAMES, 1) for name in fold(names).split()]
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    """`#` is a digit and `@` a word."""
+    return re.compile(text.replace("#", _DIGIT).replace("@", r"[^\W\d_]+"))
+
+
+_DATES = [
+    _pattern(text + r"(?!#)(?: ?[日일]|\.(?= |$)| ?[rг]\.)?(?P<rest>.*)")
+    for text in (
+        r"(?P<year>#{3,4})(?: ?[年년] ?|[-/_]|\. ?)(?P<month>##?)(?: ?[月월] ?|[-/_]|\. ?)(?P<day>##?)",
+        r"(?P<year>##)[年년] ?(?P<month>##?)[月월] ?(?P<day>##?)",
+        r"(?P<day>##?)(?P<mark>[-/.]) ?(?P<month>##?)(?P=mark) ?(?P<year>####|##)",
+        r"(?P<day>##?)(?:st|nd|rd|th|er)?[-/. ]*(?:de |of )?(?P<name>@)[-/., ]*(?:de )?(?P<year>####|##)",
+        r"(?P<name>@)[-/. ]*(?P<day>##?)(?:st|nd|rd|th)?[-/, ]+(?P<year>####|##)",
+        r"(?P<year>####)[-/. ]+(?P<name>@)[-/. ]+(?P<day>##?)",
+        r"(?P<year>####)(?P<month>##)(?P<day>##)",
+    )
+]
+_WHOLE_MONTHS = [
+    _pattern(r"(?P<year>####)(?:[-/m]| ?[年년] ?)(?P<month>##?)[月월]?"),
+    _pattern(r"(?P<month>##?)[-/](?P<year>####)"),
+    _pattern(r"(?P<name>@)[-/., ]*(?:de )?(?P<year>####|##)"),
+    _pattern(r"(?P<year>####)[-/. ]+(?P<name>@)"),
+]
+_NUMBER = _pattern(r"(#+)(?:[.,](#+))?")
+_WEEKDAY = _pattern(r"(@(?:-feira)?)[., ]+")
+_BETWEEN = _pattern(r" ?(?:\(@\.?\)|[^\W\d_]요일)?[ ,t_:/-]*(?:(?:at|um|a|a las|as|om|klo|kl|ore)\.? )?")
+_MERIDIEM = _pattern(r"(?<![a-z/])(?:(a)|p)\.? ?m\b\.?|(午前|오전|上午)|午後|오후|下午")
+_CLOCK = _pattern(
+    r"(?P<hour>##?)(?:(?:[:.h]| ?[時时시] ?|(?=##(?:##)?(?!#)))(?P<minute>##|#(?=[:分분]))"
+    r"(?:(?:[:.]|[分분] ?)?(?P<second>##)(?:[.,:](?P<fraction>#+))?)?)?(?!#)(?: ?(?:uhr|hrs?|h)\b|[時时시分분秒초])?"
+    r" ?(?P<rest>.*)"
+)
+_ZONE = _pattern(
+    r"(?:[\[(]?(?:utc|gmt)? ?(?P<sign>[-+])(?P<hours>##?):?(?P<minutes>##)?\)?|(?P<z>z)(?![a-z]))? ?"
+    r"(?:[\[(]?(?P<name>[a-z][a-z_/ .-]*)[\])]?)?"
+)
+_YEAR_LAST = _pattern(r"(.*@ ##?) (##?:##.*) (####)")
+_CLOCK_FIRST = _pattern(r"(##?:##(?::##)?),? (#.*[-/.].*#)")
+_RANGE = _pattern(r" - | ?[~〜] ?| (?:to|bis|a) |/(?=####-)|-")
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """The places of each part's digits; empty for a part that is not there."""
+
+    year: Places = ()
+    month: Places = ()
+    day: Places = ()
+    named_month: int = 0
+    mark: str = ""
+    """What parts a date whose order is open. Its parts are given as if the day came first."""
+    hour: Places = ()
+    minute: Places = ()
+    second: Places = ()
+    fraction: Places = ()
+    meridiem: int | None = None
+    """0 before noon and 12 after."""
+    sign: int = 0
+    """Of the offset from UTC; 0 if there is none."""
+    offset_hours: Places = ()
+    offset_minutes: Places = ()
+    zone: str = ""
+    may_be_range: bool = False
+    """`10:00-11:00` after a date is a range or an offset."""
+    number: Places = ()
+    """A bare number, with its decimals in `fraction`: an epoch, a serial date or digits run together."""
+    end: "Spelling | None" = None
+
+
+def _places(text: str | None) -> Places:
+    return tuple(ord(letter) - _FIRST for letter in text or "")
+
+
+def _month(name: str) -> int:
+    numbers = {number for full, number in _MONTHS if full.startswith(name)}
+    return numbers.pop() if len(numbers) == 1 and len(name) > 2 else 0
+
+
+def _dated(match: re.Match[str] | None) -> Spelling | None:
+    parts = match.groupdict() if match else {}
+    named = _month(parts["name"]) if "name" in parts else 0
+    if not parts or ("name" in parts and not named):
+        return None
+    year, month, day = (_places(parts.get(name)) for name in ("year", "month", "day"))
+    return Spelling(year, month, day, named, parts.get("mark", ""))
+
+
+def _with_clock(date: Spelling, text: str, meridiem: int | None) -> Spelling | None:
+    clock = _CLOCK.fullmatch(text)
+    zone = _ZONE.fullmatch(clock["rest"]) if clock else None
+    if not clock or not zone:
+        return None
+    return replace(
+        date,
+        hour=_places(clock["hour"]),
+        minute=_places(clock["minute"]),
+        second=_places(clock["second"]),
+        fraction=_places(clock["fraction"]),
+        meridiem=meridiem,
+        sign=-1 if zone["sign"] == "-" else int(bool(zone["sign"] or zone["z"])),
+        offset_hours=_places(zone["hours"]),
+        offset_minutes=_places(zone["minutes"]),
+        zone=(zone["name"] or "").strip(),
+        may_be_range=bool(re.fullmatch(f"{_DIGIT}+:{_DIGIT}+-{_DIGIT}+:{_DIGIT}+", text)),
+    )
+
+
+def _date_first(text: str, meridiem: int | None) -> Spelling | None:
+    for pattern in _DATES:
+        if (match := pattern.fullmatch(text)) and (date := _dated(match)):
+            between = _BETWEEN.match(match["rest"])
+            rest = match["rest"][between.end() if between else 0 :]
+            if not rest:
+                return date
+            if match["rest"][0] in "+-" and _ZONE.fullmatch(match["rest"]) and len(date.year) == 4:
+                return None  # A date with an offset and no time.
+            if found := _with_clock(date, rest, meridiem):
+                return replace(found, may_be_range=False) if match["rest"][0] == "t" else found
+    return None
+
+
+def _moment(text: str) -> Spelling | None:
+    meridiem = None
+    if half := _MERIDIEM.search(text):
+        meridiem = 0 if half[1] or half[2] else 12
+        text = " ".join(f"{text[: half.start()]} {text[half.end() :]}".split())
+    if turned := _YEAR_LAST.fullmatch(text):
+        text = turned.expand(r"\1 \3 \2")
+    elif turned := _CLOCK_FIRST.fullmatch(text):
+        text = turned.expand(r"\2 \1")
+    found = _date_first(text, meridiem)
+    if not found and (weekday := _WEEKDAY.match(text)) and not TOTAL.within(weekday[1]):
+        found = _date_first(text[weekday.end() :], meridiem)
+    for pattern in _WHOLE_MONTHS:
+        found = found or _dated(pattern.fullmatch(text))
+    if found:
+        return found
+    found = _with_clock(Spelling(), text, meridiem)
+    is_clock = found and found.sign >= 0 and (found.minute or not (found.zone or found.sign))
+    return found if is_clock else None
+
+
+def _range(text: str) -> Spelling | None:
+    for dash in list(_RANGE.finditer(text))[:8]:
+        first, last = _moment(text[: dash.start()].strip()), _moment(text[dash.end() :].strip())
+        if first and last and (first.minute or first.day) and (last.minute or last.day):
+            if first.meridiem is None and last.meridiem is not None:
+                return None
+            return replace(first, end=last)
+    return None
+
+
+@lru_cache(maxsize=8192)
+def _spelling(shape: str) -> Spelling | None:
+    if "0" not in shape or re.search(_DIGIT, shape):
+        return None
+    marked, place = [], 0
+    for letter in shape:
+        marked.append(chr(_FIRST + place) if letter == "0" else letter)
+        place += len(letter.encode(errors="replace"))
+    text = fold(clean("".join(marked))).replace("–", "-").replace("−", "-").lstrip("'")
+    if text[:1] + text[-1:] in ("[]", "()"):
+        text = text[1:-1]
+    if number := _NUMBER.fullmatch(text):
+        return Spelling(number=_places(number[1]), fraction=_places(number[2]))
+    return _moment(text) or _range(text)
+
+
+def spelling(shape: str) -> Spelling | None:
+    """How a cell of that shape spells a date, a time of day, both, or a range of them."""
+    return _spelling(shape) if len(shape) <= LONGEST else None

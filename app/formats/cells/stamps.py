@@ -1,0 +1,227 @@
+"""A column of dates and times, read as written: not yet placed in a zone."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.analytics.timegrid import MICROS, Step
+from app.formats.cells.column import Column, Index
+from app.formats.cells.date_order import DAY, NO_DAY, day_numbers, full_year, settle_order
+from app.formats.cells.spellings import Places, Spelling, spelling
+from app.formats.cells.zones import named_zone
+from app.formats.findings import Findings
+
+LOCAL = 2**20
+"""In place of an offset, for a time that has none."""
+NO_CLOCK = -1
+HOUR, MINUTE = 3600 * MICROS, 60 * MICROS
+_EXCEL_1970 = 25_569
+_EPOCH_DIGITS = {9: 6, 10: 6, 12: 3, 13: 3, 15: 0, 16: 0, 18: -3, 19: -3}
+"""By its number of digits, the power of ten that makes microseconds of an epoch."""
+
+
+@dataclass
+class Stamps:
+    """Dates as days since 1970, times of day in microseconds, offsets in seconds."""
+
+    days: NDArray[np.int32]
+    clock: NDArray[np.int64]
+    """0 for a date alone; `NO_CLOCK` where the cell cannot be read."""
+    offsets: NDArray[np.int32]
+    lengths: NDArray[np.int64] | None = None
+    """Of each reading's interval, where the file states it."""
+    zone: str | None = None
+    """The zone that the file names for times without an offset."""
+    has_clock: bool = False
+    is_range: bool = False
+    """Each cell gave a start and an end."""
+    period: int = 0
+    """Where the rows are numbered within their day, the length of a period; `clock` is then its end."""
+
+    @classmethod
+    def unread(cls, count: int) -> Self:
+        """Stamps that are yet to be filled in."""
+        return cls(
+            np.full(count, NO_DAY, np.int32), np.full(count, NO_CLOCK), np.full(count, LOCAL, np.int32)
+        )
+
+    @property
+    def readable(self) -> NDArray[np.bool_]:
+        """Which have a date, and a time of day that exists."""
+        return (self.days != NO_DAY) & (self.clock != NO_CLOCK)
+
+    @property
+    def wall(self) -> NDArray[np.int64]:
+        """What the clock showed, in microseconds since 1970."""
+        return self.days.astype(np.int64) * DAY + self.clock
+
+    def take(self, at: Any) -> "Stamps":
+        """Only those stamps."""
+        lengths = None if self.lengths is None else self.lengths[at]
+        return replace(
+            self, days=self.days[at], clock=self.clock[at], offsets=self.offsets[at], lengths=lengths
+        )
+
+    def end_at(self, ends: "Stamps") -> None:
+        """Take the lengths of the intervals from their ends, which may be times of day alone."""
+        dated = ends.days != NO_DAY
+        shift = np.where((ends.offsets != LOCAL) & (self.offsets != LOCAL), ends.offsets - self.offsets, 0)
+        whole = ends.wall - self.wall - shift.astype(np.int64) * MICROS
+        self.lengths = np.where(dated & (whole > -HOUR * 12), whole, (ends.clock - self.clock) % DAY)
+        self.lengths[ends.clock == NO_CLOCK] = NO_CLOCK
+
+
+def _fraction(column: Column, at: Index, places: Places, digits: int = 6) -> Index:
+    return column.integers(at, places[:digits]) * 10 ** (digits - len(places[:digits]))
+
+
+def _clock(column: Column, at: Index, spelt: Spelling) -> Index:
+    hour, minute, second = (column.integers(at, part) for part in (spelt.hour, spelt.minute, spelt.second))
+    exists = (minute < 60) & (second < 60)
+    if spelt.meridiem is not None:
+        exists &= hour <= (23 if spelt.meridiem else 12)
+        hour = hour % 12 + spelt.meridiem
+    clock = ((hour * 60 + minute) * 60 + second) * MICROS + _fraction(column, at, spelt.fraction)
+    return np.where(exists & (clock <= DAY), clock, NO_CLOCK)
+
+
+def _run_together(column: Column, at: Index, spelt: Spelling, order: str | None) -> Spelling | None:
+    """The spelling of a bare number that is a date such as 20250203 or 202502031415."""
+    digits = spelt.number
+    if len(digits) not in (6, 8, 10, 12, 14) or any(column.integers(at, spelt.fraction[:9])):
+        return None
+    clock = Spelling(hour=digits[8:10], minute=digits[10:12], second=digits[12:])
+    year, month = column.integers(at, digits[:4]), column.integers(at, digits[4:6])
+    if np.mean((year >= 1970) & (year < 2100) & (month >= 1) & (month <= 12)) > 0.9:
+        return replace(clock, year=digits[:4], month=digits[4:6], day=digits[6:8])
+    if len(digits) in (8, 14) or (len(digits) == 12 and order):
+        return replace(clock, day=digits[:2], month=digits[2:4], year=digits[4:8], mark="-")
+    return None
+
+
+def _read_number(column: Column, at: Index, spelt: Spelling, stamps: Stamps) -> None:
+    digits = spelt.number
+    if len(digits) == 5:  # Excel counts days, with too few decimals to be exact to the second.
+        clock = _fraction(column, at, spelt.fraction, 12) * (DAY / 1e12)
+        minutes = np.round(clock / MINUTE) * MINUTE
+        near = np.abs(clock - minutes) <= DAY * 0.51 * 10.0 ** -len(spelt.fraction)
+        stamps.clock[at] = np.where(near, minutes, np.round(clock / MICROS) * MICROS)
+        stamps.days[at] = column.integers(at, digits) - _EXCEL_1970
+        stamps.has_clock |= bool(spelt.fraction)
+    elif len(digits) in _EPOCH_DIGITS:
+        power = _EPOCH_DIGITS[len(digits)]
+        micros = column.integers(at, digits[:power] if power < 0 else digits) * 10 ** max(power, 0)
+        stamps.days[at], stamps.clock[at] = np.divmod(
+            micros + _fraction(column, at, spelt.fraction, max(power, 0)), DAY
+        )
+        stamps.offsets[at], stamps.has_clock = 0, True
+
+
+def _is_range(column: Column, at: Index, spelt: Spelling) -> bool:
+    """Whether what follows the dash keeps just ahead of the time, as no offset does."""
+    after = (
+        column.integers(at, spelt.offset_hours) * 60 + column.integers(at, spelt.offset_minutes)
+    ) * MINUTE
+    ahead = (after - _clock(column, at, spelt)) % DAY
+    return bool(np.mean(ahead <= HOUR) > 0.8 or len(np.unique(after)) > 3)
+
+
+def _read_zone(column: Column, at: Index, spelt: Spelling, stamps: Stamps, timezone: str) -> None:
+    if spelt.sign:
+        hours, minutes = column.integers(at, spelt.offset_hours), column.integers(at, spelt.offset_minutes)
+        stamps.offsets[at] = spelt.sign * (hours * 3600 + minutes * 60)
+        stamps.clock[at[(hours > 15) | (minutes > 59)]] = NO_CLOCK
+    elif spelt.zone:
+        found = named_zone(spelt.zone, timezone)
+        if isinstance(found, int):
+            stamps.offsets[at] = found
+        elif found is not None and stamps.zone in (None, found):
+            stamps.zone = found
+        else:
+            stamps.clock[at] = NO_CLOCK
+
+
+def _read_date(column: Column, at: Index, spelt: Spelling) -> Index:
+    """Days since 1970, or the packed parts of a date whose order is open."""
+    year, month, day = (column.integers(at, part) for part in (spelt.year, spelt.month, spelt.day))
+    if spelt.mark:
+        return day * 10**6 + month * 10**4 + year
+    if len(spelt.year) == 3:  # Taiwan counts from 1912.
+        year = np.where((year >= 100) & (year < 150), year + 1911, 1000)
+    return day_numbers(
+        full_year(year) if len(spelt.year) == 2 else year, month + spelt.named_month, day + (not spelt.day)
+    )
+
+
+def _spellings(column: Column, order: str | None) -> list[tuple[Spelling, Index]]:
+    found = []
+    for shape, at in column.shapes:
+        spelt = spelling(shape)
+        if spelt and spelt.number:
+            spelt = _run_together(column, at, spelt, order) or spelt
+        elif spelt and spelt.may_be_range and _is_range(column, at, spelt):
+            end = Spelling(hour=spelt.offset_hours, minute=spelt.offset_minutes)
+            spelt = replace(spelt, sign=0, end=end)
+        if spelt:
+            found.append((spelt, at))
+    return found
+
+
+@dataclass(frozen=True)
+class StampReader:
+    """What helps to read times: the stated order of dates, the zone for CST or IST, the expected pace."""
+
+    findings: Findings
+    order: str | None = None
+    timezone: str = "UTC"
+    interval: Step | None = None
+
+    def read(self, column: Column, clock: Index | None = None) -> Stamps:
+        """The column's stamps. `clock` has the times of day where another column holds them."""
+        spelt = _spellings(column, self.order)
+        stamps = self._read(column, spelt, clock)
+        if ends := [(one.end, at) for one, at in spelt if one.end]:
+            order = self.order or self.findings.read_as.get("date_order")
+            stamps.end_at(replace(self, order=order)._read(column, ends, clock))
+            stamps.is_range = True
+        return stamps
+
+    def _read(self, column: Column, spellings: list[tuple[Spelling, Index]], clock: Index | None) -> Stamps:
+        stamps = Stamps.unread(len(column))
+        is_open, marks = np.zeros(len(column), dtype=bool), set()
+        for spelt, at in spellings:
+            if spelt.number:
+                _read_number(column, at, spelt, stamps)
+                continue
+            stamps.clock[at] = _clock(column, at, spelt)
+            stamps.has_clock |= bool(spelt.hour)
+            _read_zone(column, at, spelt, stamps, self.timezone)
+            if spelt.year and (spelt.day or self.interval is None or self.interval.months):
+                stamps.days[at] = _read_date(column, at, spelt)
+            if spelt.mark:
+                is_open[at] = True
+                marks.add(spelt.mark)
+        if marks:
+            self._settle(
+                column, stamps, np.flatnonzero(is_open), stamps.clock if clock is None else clock, marks
+            )
+        return stamps
+
+    def _settle(self, column: Column, stamps: Stamps, at: Index, clock: Index, marks: set[str]) -> None:
+        stamps.days[at], order, inferred = settle_order(
+            stamps.days[at].astype(np.int64),
+            clock[at],
+            self.order,
+            dotted=marks == {"."},
+            interval=self.interval,
+            example=column.quoted(at[0]),
+        )
+        self.findings.read_as.setdefault("date_order", order)
+        if inferred:
+            self.findings.warn(
+                "date_order_inferred",
+                f"Dates such as {column.quoted(at[0])} were read as {order}, which fits their sequence best; "
+                "set date_order if that is wrong.",
+            )

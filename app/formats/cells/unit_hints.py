@@ -1,0 +1,82 @@
+"""Units as headings, titles and unit columns write them."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from app.analytics import units
+from app.analytics.notices import InputError
+
+_CYRILLIC = {"квт": "kW", "мвт": "MW", "вт": "W", "гкал": "Gcal", "м3": "m3"}
+_SURE = re.compile(
+    r"[kmg](?:w|var|va)h?|wh|varh|vah|[kmg]j|[mg]cal|[ns]?m3|ft3|therms?|mmbtu|kbtu|[cm]cf|°[cf]|deg[cf]|kg|%"
+    r"|eur|usd|gbp|[€$£]",
+    re.IGNORECASE,
+)
+"""Spellings that mean a unit wherever they stand."""
+_TOKEN = re.compile(r"(?:°|[^\W\d_])+(?:3(?!\d))?(?:/[^\W\d_]+3?)?|[%€$£](?:/[^\W\d_]+)?")
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,30})[)\]]|\bin (\S+)$|_(\w{1,6})$")
+_SCALED = re.compile(r"(?:[万千]|\b(?:x ?)?10{2,} ?|'000 ?|\b10\^?[36] ?|\b(?:tsd|thousand|тыс)\.? ?)$", re.I)
+
+
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text[:300].replace("º", "°"))
+    text = re.sub(
+        r"(?i)\b([км]?вт)[ ·*⋅.-]?(ч)?\b|гкал|м3",
+        lambda found: _CYRILLIC[(found[1] or found[0]).lower()] + "h" * bool(found[2]),
+        text,
+    )
+    text = re.sub(r"(?i)\b([kmg]?w)[·*⋅.-]h\b", r"\1h", text)
+    return re.sub(r"(?<=[a-z]{3})(K[Ww]h?|M[Ww]h?|Wh)\b|(?<=[\u2e80-\ud7ff])(?=[A-Za-z])", r" \1", text)
+
+
+def _is_sure(token: str) -> bool:
+    return bool(_SURE.fullmatch(token.partition("/")[0]))
+
+
+def written_unit(text: str) -> str:
+    """A cell that is meant to be a unit, without the brackets or the full stop around it."""
+    return _plain(text).strip("()[]. ")
+
+
+def is_sure_unit(text: str) -> bool:
+    """Whether the text is a unit of energy, power or the like, and could hardly be anything else."""
+    unit = written_unit(text)
+    return (unit in ("W", "VA") or _is_sure(unit)) and units.is_unit(unit)
+
+
+def fits(unit: str, target: str) -> bool:
+    """Whether values in one unit can become the other, if need be through the length of their interval."""
+    if units.compatible(unit, target):
+        return True
+    return any(
+        units.is_rate(rate) and units.compatible(units.integral(rate)[0], amount)
+        for rate, amount in ((unit, target), (target, unit))
+    )
+
+
+@lru_cache(maxsize=4096)
+def unit_in(heading: str, target: str | None = None) -> str | None:
+    """The unit in a heading such as `Usage_kWh` or `Flow (l/s)`.
+
+    A short word that may be something else counts only in brackets, and only if it fits `target`.
+    """
+    text = _plain(heading)
+    bracketed = [next(filter(None, match.groups())).strip() for match in _BRACKETS.finditer(text)]
+    for inner in bracketed:
+        inner = "W" if inner == "w" else inner
+        if is_sure_unit(inner) or (target and units.is_unit(inner) and fits(inner, target)):
+            return written_unit(inner)
+    for token in reversed(list(_TOKEN.finditer(text))):
+        unit = token[0] if units.is_unit(token[0]) and "/" in token[0] else token[0].partition("/")[0]
+        if (
+            _is_sure(unit) or unit == text == "W" or (unit == "W" and token.end() == len(text))
+        ) and units.is_unit(unit):
+            if _SCALED.search(text[: token.start()]):
+                raise InputError(
+                    "unknown_unit",
+                    f"The heading {heading[:60]!r} scales its unit: set unit to what one of its values means.",
+                    parameter="unit",
+                )
+            return unit
+    return None

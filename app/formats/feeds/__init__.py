@@ -1,0 +1,1 @@
+"""Forms with a specification of their own."""

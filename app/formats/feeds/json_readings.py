@@ -1,0 +1,188 @@
+"""The service's own JSON: `{"readings": [{"timestamp", "value"}]}`, or the bare list."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from app.analytics.notices import InputError
+from app.analytics.resample import MeterShape
+from app.formats import fields
+from app.formats.cells.column import Column, Index, clean
+from app.formats.cells.stamps import StampReader
+from app.formats.fields import UNKNOWN, Owners
+from app.formats.findings import Findings
+from app.formats.options import ReadOptions
+from app.formats.parsed import Batch, Meters
+from app.formats.series import Series, to_batch
+
+_OPTIONAL = ("quality", "unit")
+_PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_EXAMPLE = '{"readings": [{"timestamp": "2025-02-03T14:00:00Z", "value": 12.5}]}'
+
+
+def _items(tree: Any, field_count: int) -> list[Any]:
+    if isinstance(tree, dict) and "readings" in tree:
+        if extra := [name for name in tree if name != "readings"]:
+            raise InputError(
+                "unknown_field", f"Unknown field {extra[0][:60]!r}: the body has only `readings`."
+            )
+        tree, field_count = tree["readings"], field_count - 1
+    elif isinstance(tree, dict) and "timestamp" in tree:
+        tree = [tree]
+    if not isinstance(tree, list):
+        raise InputError("malformed_body", f"The JSON holds no list of readings: send {_EXAMPLE}.")
+    is_flat = set(map(type, tree)) <= {dict}
+    if (
+        is_flat
+        and sum(map(len, tree)) < field_count
+        and not any(isinstance(one, dict | list) for item in tree for one in item.values())
+    ):
+        raise InputError("malformed_body", "An object in the JSON has the same field twice.")
+    return tree
+
+
+def _well_formed(items: list[Any], required: tuple[str, ...], findings: Findings) -> tuple[Index, set[str]]:
+    """The positions of the items that have the right fields, and the fields that any of them has."""
+    needed, allowed = set(required), {*required, *_OPTIONAL}
+    if set(map(type, items)) <= {dict} and all(
+        needed <= set(names) <= allowed for names in set(map(tuple, items))
+    ):
+        return np.arange(len(items)), set().union(*items)
+    kept = []
+    for at, item in enumerate(items):
+        if not isinstance(item, dict):
+            findings.reject_row(
+                at + 1, "malformed_row", f"A reading is an object with {' and '.join(required)}."
+            )
+        elif extra := [name for name in item if name not in allowed]:
+            known = ", ".join((*required, *_OPTIONAL))
+            findings.reject_row(
+                at + 1, "unknown_field", f"Unknown field {extra[0][:60]!r}: a reading has {known}."
+            )
+        elif lacking := [name for name in required if name not in item]:
+            findings.reject_row(at + 1, "missing_field", f"The reading has no {lacking[0]}.")
+        else:
+            kept.append(at)
+    return np.array(kept, dtype=int), allowed
+
+
+def _column(items: list[dict[str, Any]], name: str) -> Column:
+    cells = [item.get(name) for item in items]
+    if not set(map(type, cells)) <= {str}:
+        cells = ["" if cell is None else str(cell) for cell in cells]
+    return Column.of(cells)  # type: ignore[arg-type]
+
+
+def _number(value: Any) -> float | None:
+    """A value as a number, NaN for null, and infinite where it is NaN; None if it is no number."""
+    if value is None:
+        return math.nan
+    if isinstance(value, str) and _PLAIN_NUMBER.fullmatch(value.strip()):
+        return float(value)
+    if type(value) is int:
+        return float(value) if value.bit_length() < 1000 else math.inf
+    return value if type(value) is float and math.isfinite(value) else None
+
+
+def _label(value: Any) -> str | None:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return None if value is None else clean(str(value)).encode(errors="replace").decode() or None
+
+
+def _values(
+    cells: list[Any], labelled: Index, sound: Index, rows: Index, findings: Findings
+) -> tuple[Index, Index]:
+    """The numbers, and which values are sound."""
+    if (
+        set(map(type, cells)) <= {float}
+        and not labelled.any()
+        and np.isfinite(numbers := np.array(cells)).all()
+    ):
+        return numbers, fields.sound_sizes(numbers, sound, rows, findings)
+    found = [_number(cell) for cell in cells]
+    bad = np.array([number is None for number in found], dtype=bool)
+    for at in np.flatnonzero(labelled):
+        bad[at] = (
+            (bad[at]
+            and not isinstance(cells[at], str | bool))
+            or len(_label(cells[at]) or "") > fields.LONGEST_LABEL
+        )
+    infinite = np.array([type(cell) is float for cell in cells], dtype=bool) & bad
+    findings.reject(
+        rows,
+        np.flatnonzero(sound & infinite),
+        "not_finite",
+        lambda at: (
+            f"The value is {'NaN' if math.isnan(cells[at]) else 'infinity'}, not a finite number; send null for a missing value."
+        ),
+    )
+    findings.reject(
+        rows,
+        np.flatnonzero(sound & bad & ~infinite),
+        "invalid_value",
+        lambda at: (
+            fields.LONG_LABEL
+            if labelled[at]
+            else f"The value {str(cells[at])[:60]!r} is not a finite number."
+        ),
+    )
+    numbers = np.array(found, dtype=float)
+    numbers[labelled] = 0
+    return numbers, fields.sound_sizes(numbers, sound & ~bad, rows, findings)
+
+
+def _quality(
+    column: Column, sound: Index, rows: Index, options: ReadOptions, findings: Findings
+) -> tuple[Index, Index]:
+    found = fields.qualities(column, options.quality_scheme)
+    findings.reject(
+        rows,
+        np.flatnonzero(sound & (found == UNKNOWN)),
+        "invalid_quality",
+        lambda at: (
+            f"Unknown quality {column.quoted(at)}: use good, uncertain, bad, or a code with quality_scheme."
+        ),
+    )
+    return found, sound & (found != UNKNOWN)
+
+
+def read_json(
+    tree: Any, field_count: int, target: MeterShape | Meters, options: ReadOptions, findings: Findings
+) -> dict[str, Batch]:
+    """The batch of one meter, or of each meter that the readings name."""
+    items = _items(tree, field_count)
+    is_one = isinstance(target, MeterShape)
+    kept, names = _well_formed(
+        items, ("timestamp", "value") if is_one else ("meter", "timestamp", "value"), findings
+    )
+    items, rows = items if len(kept) == len(items) else [items[at] for at in kept], kept + 1
+    if isinstance(target, MeterShape):
+        owners = Owners.single("", target, len(items))
+    else:
+        owners = fields.owners_of(_column(items, "meter"), target, options, rows, findings)
+    times, cells = _column(items, "timestamp"), [item["value"] for item in items]
+    stamps = StampReader(
+        findings, options.date_order, options.timezone or owners.timezone, owners.interval
+    ).read(times)
+    sound = fields.sound_times(stamps, [times], rows, findings, owners.codes != UNKNOWN)
+    numbers, sound = _values(cells, owners.labelled, sound, rows, findings)
+    series = Series(rows, np.arange(len(items)), stamps, numbers, np.zeros(len(items), dtype=np.int8))
+    if "quality" in names:
+        series.quality, sound = _quality(_column(items, "quality"), sound, rows, options, findings)
+    if "unit" in names:
+        codes, units = _column(items, "unit").labels
+        series.units = codes, [unit or options.unit or "" for unit in units]
+    elif options.unit:
+        series.units = np.zeros(len(items), dtype=np.int8), [options.unit]
+    batches = {}
+    for meter, shape, at in owners.each(sound):
+        part = series.take(at)
+        if shape.kind == "state":
+            part.values = np.array([_label(cells[one]) for one in part.origins], dtype=object)
+        batches[meter] = to_batch(part, shape, options, findings)
+    return batches

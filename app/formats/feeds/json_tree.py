@@ -1,0 +1,56 @@
+"""Parse JSON, after measuring it: a tree takes many times the memory of its text."""
+
+import json
+from typing import Any
+
+import numpy as np
+import orjson
+
+from app.analytics.notices import InputError
+from app.formats.files.unpack import check_bytes
+from app.formats.options import Limits
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}:,'))
+_FIELDS = 6
+"""As many values as this for each allowed object."""
+
+
+def _structure(text: bytes) -> bytes:
+    """The brackets, colons and commas that stand outside strings."""
+    if b"\\" in text:
+        text = text.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(text.translate(None, _NOT_STRUCTURE), np.uint8)
+    quotes = marks == ord('"')
+    return marks[~(np.logical_xor.accumulate(quotes) | quotes)].tobytes()
+
+
+def _check(structure: bytes, limits: Limits) -> None:
+    brackets = np.frombuffer(structure.translate(None, b":,")[: 4 * limits.tree_rows], np.uint8)
+    if (
+        np.cumsum(np.where(brackets & 2, np.int8(1), np.int8(-1)), dtype=np.int32).max(initial=0)
+        > limits.depth
+    ):
+        raise InputError("json_too_deep", f"The JSON is nested more than {limits.depth} levels deep.")
+    containers = structure.count(b"{") + structure.count(b"[")
+    if containers > limits.tree_rows + 2 or structure.count(b",") > _FIELDS * limits.tree_rows:
+        raise InputError(
+            "too_many_rows",
+            f"The JSON has more than {limits.tree_rows:,} readings: send it in parts, or as CSV.",
+        )
+
+
+def load(text: bytes, limits: Limits) -> tuple[Any, int]:
+    """The tree, and how many fields the text has. A document on each line makes a list."""
+    check_bytes(len(text), limits.tree_size, "The JSON")
+    structure = _structure(text)
+    _check(structure, limits)
+    if b"}{" in structure and structure.count(b"}{") < text.count(b"\n") + 1:
+        text = b"[%s]" % b",".join(line for line in text.split(b"\n") if line.strip())
+    try:
+        return orjson.loads(text), structure.count(b":")
+    except orjson.JSONDecodeError:
+        pass
+    try:  # This parser reads NaN and Infinity, which are then rejected by their rows.
+        return json.loads(text), structure.count(b":")
+    except ValueError as error:
+        raise InputError("malformed_body", f"The body is not valid JSON: {str(error)[:200]}.") from None

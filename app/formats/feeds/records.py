@@ -1,0 +1,29 @@
+"""Readings that a specification has already told apart, as a table for the general reader."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from app.analytics.notices import InputError
+from app.formats.cells.column import CELL, ROW
+from app.formats.files.grid import from_rows
+from app.formats.options import Limits
+from app.formats.tables.table import Table
+
+
+def cell(value: object) -> str:
+    """Any field as a cell."""
+    return "" if value is None else str(value)[:1000].replace(CELL, " ").replace(ROW, " ")
+
+
+def table_of(headings: Sequence[str], records: Iterable[Sequence[str]], limits: Limits) -> Table:
+    """A table of records, each of which starts with the number of its row."""
+    grid = from_rows(records, limits)
+    rows = np.flatnonzero(grid.widths > 1)
+    if not len(rows):
+        raise InputError("no_readings", "The body holds no readings.")
+    numbers = np.zeros(len(rows), dtype=np.int32)
+    first = grid.column(0, rows)
+    for shape, at in first.shapes:
+        numbers[at] = first.integers(at, range(len(shape)))
+    return Table(list(headings), [grid.column(at + 1, rows) for at in range(len(headings))], numbers)

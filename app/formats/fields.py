@@ -1,0 +1,148 @@
+"""What tables and JSON share: rejecting bad times and values, reading quality, parting rows by meter."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.analytics.resample import GOOD, MeterShape
+from app.analytics.timegrid import Step
+from app.formats.cells.column import Column, Index, groups
+from app.formats.cells.quality import quality_of
+from app.formats.cells.stamps import Stamps
+from app.formats.findings import Findings
+from app.formats.options import ReadOptions
+from app.formats.parsed import Meters
+
+FIRST_DAY, LAST_DAY = (int(np.datetime64(day, "D").astype(int)) for day in ("1900-01-01", "2200-01-01"))
+LARGEST = 1e18
+"""Beyond this a number is a device's code for a fault, and would spoil every sum."""
+LONGEST_LABEL = 200
+LONG_LABEL = f"A label is a text of at most {LONGEST_LABEL} characters."
+UNKNOWN = -1
+
+
+def sound_times(
+    stamps: Stamps, parts: list[Column], rows: Index, findings: Findings, among: Index
+) -> NDArray[np.bool_]:
+    """Which of `among` are times. The rows of the others are rejected, quoting their cells in `parts`."""
+
+    def quoted(at: int) -> str:
+        return repr(" ".join(part.text(at) for part in parts).strip()[:60])
+
+    readable = stamps.readable & among
+    sound = readable & (stamps.days >= FIRST_DAY) & (stamps.days < LAST_DAY)
+    if not sound.all():
+        findings.reject(
+            rows,
+            np.flatnonzero(among & ~readable),
+            "invalid_time",
+            lambda at: f"{quoted(at)} is not a date and time; write it like 2025-02-03T14:00:00+01:00.",
+        )
+        findings.reject(
+            rows,
+            np.flatnonzero(readable & ~sound),
+            "time_out_of_range",
+            lambda at: f"{quoted(at)} is not between the years 1900 and 2200.",
+        )
+    return sound
+
+
+def sound_sizes(
+    values: Index, among: NDArray[np.bool_], rows: Index, findings: Findings
+) -> NDArray[np.bool_]:
+    """Which of `among` are missing or of a size that a meter can measure. The others are rejected."""
+    huge = among & (np.abs(values) > LARGEST)
+    findings.reject(
+        rows,
+        np.flatnonzero(huge),
+        "not_finite",
+        lambda at: (
+            f"The value {values[at]:g} is not a finite measurement; leave a missing value empty or null."
+        ),
+    )
+    return among & ~huge
+
+
+def qualities(column: Column, scheme: str | None) -> NDArray[np.int8]:
+    """The quality that each cell states, or `UNKNOWN`."""
+    codes, texts = column.labels
+    found = [quality_of(text[:100], scheme) for text in texts]
+    return np.array([UNKNOWN if one is None else one for one in found] or [GOOD], dtype=np.int8)[codes]
+
+
+@dataclass
+class Owners:
+    """The meter of each row, as its place in `ids`; `UNKNOWN` for a row that names none."""
+
+    codes: Index
+    ids: list[str]
+    shapes: list[MeterShape]
+
+    @classmethod
+    def single(cls, meter: str, shape: MeterShape, count: int) -> "Owners":
+        """One meter for all rows."""
+        return cls(np.zeros(count, dtype=np.int8), [meter], [shape])
+
+    @property
+    def interval(self) -> Step | None:
+        """The interval that the meters share."""
+        found = {shape.interval for shape in self.shapes}
+        return found.pop() if len(found) == 1 else None
+
+    @property
+    def timezone(self) -> str:
+        """The zone that the meters share, or UTC."""
+        found = {shape.timezone for shape in self.shapes}
+        return found.pop() if len(found) == 1 else "UTC"
+
+    @property
+    def labelled(self) -> NDArray[np.bool_]:
+        """Which rows are of state meters."""
+        return np.array([shape.kind == "state" for shape in self.shapes] + [False])[self.codes]
+
+    def each(self, among: NDArray[np.bool_]) -> Iterator[tuple[str, MeterShape, Index]]:
+        """Each meter, and its rows among those."""
+        if len(self.ids) == 1:
+            yield self.ids[0], self.shapes[0], among & (self.codes == 0)
+            return
+        kept = np.flatnonzero(among & (self.codes != UNKNOWN))
+        for meter, shape, at in zip(self.ids, self.shapes, groups(self.codes[kept]), strict=False):
+            if len(at):
+                yield meter, shape, kept[at]
+
+
+def meter_ids(options: ReadOptions) -> dict[str, str]:
+    """The `meter_map` by name. Names and ids may both hold colons, so each way to part a pair is there."""
+    pairs = options.meter_map or []
+    return {
+        pair[:at].strip(): pair[at + 1 :].strip()
+        for pair in pairs
+        for at in range(len(pair))
+        if pair[at] == ":"
+    }
+
+
+def no_such_meter(name: str) -> str:
+    """What to do about a name that is no meter's."""
+    return f"There is no meter {name[:128]!r}: create it, or give its id with meter_map=NAME:METER."
+
+
+def owners_of(names: Column, meters: Meters, options: ReadOptions, rows: Index, findings: Findings) -> Owners:
+    """The meters that a column names. Rows of unknown meters are rejected."""
+    codes, texts = names.labels
+    renamed, found = meter_ids(options), {}
+    places = np.full(len(texts), UNKNOWN, dtype=np.int32)
+    for at, text in enumerate(texts):
+        meter = renamed.get(text, text)
+        if meter and (shape := meters(meter)) is not None:
+            places[at] = found.setdefault(meter, (len(found), shape))[0]
+    owners = Owners(places[codes], list(found), [shape for _, shape in found.values()])
+    findings.reject(
+        rows,
+        np.flatnonzero(owners.codes == UNKNOWN),
+        "unknown_meter",
+        lambda at: no_such_meter(name) if (name := texts[codes[at]]) else "The reading names no meter.",
+    )
+    return owners

@@ -1,0 +1,138 @@
+"""Find a text's encoding, and give the text as UTF-8."""
+
+import codecs
+import re
+from collections.abc import Sequence
+
+from charset_normalizer import from_bytes
+
+from app.analytics.notices import InputError
+from app.formats.cells.words import fold, known_words
+from app.formats.files.grid import plain_digits
+from app.formats.findings import Findings
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp932",
+    "cp949",
+    "gb18030",
+    "cp950",
+    "euc_jp",
+    "cp1254",
+    "cp1253",
+]
+_CODE_PAGES += ["cp1257", "cp1255", "cp1256", "cp874", "cp850", "mac_roman"]
+_BINARY = {
+    b"%PDF": "a PDF",
+    b"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted workbook",
+    b"PAR1": "a Parquet file",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"BZh9": "a bzip2 file",
+    b"\xfd7zXZ": "an xz file",
+    b"\x28\xb5\x2f\xfd": "a Zstandard file",
+}
+_STRAY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_FOREIGN = re.compile(rb"[\x80-\xff]")
+_BLOCK = 2**20
+
+
+def _marked(content: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    if max(even, odd) > max(len(content[:400]) / 4, 4 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _foreign_lines(content: bytes) -> bytes:
+    """The first different lines that are not ASCII."""
+    lines: dict[bytes, None] = {}
+    at = 0
+    while len(lines) < 30 and at < 4 * _BLOCK + at * (not lines) and (found := _FOREIGN.search(content, at)):
+        low = max(found.start() - 2000, at)
+        start = (
+            max(content.rfind(b"\n", low, found.start()), content.rfind(b"\r", low, found.start()), low - 1)
+            + 1
+        )
+        line = re.split(rb"[\r\n]", content[start : start + 4000], maxsplit=1)[0]
+        lines[re.sub(rb"[0-9]+", b"0", line)] = None
+        at = start + len(line) + 1
+    return b"\n".join(lines)
+
+
+def _code_page(sample: bytes, expected: Sequence[str]) -> str:
+    """The code page in which the text has the names asked for, or known headings, or looks like a language."""
+    scores = {}
+    for name in _CODE_PAGES:
+        try:
+            text = sample.decode(name)
+        except UnicodeDecodeError:
+            continue
+        cells = list(dict.fromkeys(re.split(r"[,;\t|\n]", text)))[:200]
+        scores[name] = (sum(fold(word) in fold(text) for word in expected), sum(map(known_words, cells)))
+    best = [name for name, score in scores.items() if score == max(scores.values())]
+    if len(best) == 1 or (
+        best[0] == "cp1252" and not re.search(rb"[\x80-\xff]{3}|[\x81-\x9f][\x80-\xff]", sample)
+    ):
+        return best[0]
+    guess = from_bytes(sample, cp_isolation=best).best()
+    return guess.encoding if guess else best[0]
+
+
+def _recode(content: bytes, name: str, errors: str = "strict") -> bytes:
+    decoder = codecs.getincrementaldecoder(name)(errors)
+    blocks = []
+    for start in range(0, len(content), _BLOCK):
+        text = decoder.decode(content[start : start + _BLOCK], start + _BLOCK >= len(content))
+        blocks.append(plain_digits(text if errors == "strict" else text.translate(_STRAY)).encode())
+    return b"".join(blocks)
+
+
+def _unmarked(content: bytes, expected: Sequence[str], findings: Findings) -> tuple[bytes, str]:
+    try:
+        return content if content.isascii() else _recode(content, "utf-8"), "utf-8"
+    except UnicodeDecodeError:
+        sample = _foreign_lines(content)
+    text = sample.decode(errors="replace")
+    stray = text.count("\ufffd")
+    if sum(letter > "\x7f" for letter in text) - stray >= 2 * stray or content.startswith(codecs.BOM_UTF8):
+        name, recoded = "utf-8", _recode(content, "utf-8", "surrogateescape")
+    else:
+        name = _code_page(sample, expected)
+        recoded = _recode(content, name, "replace")
+    findings.warn(
+        "encoding_guessed",
+        f"The text is not valid UTF-8 and was read as {name}; set encoding if names or labels look wrong.",
+    )
+    return recoded, name
+
+
+def to_utf8(content: bytes, given: str | None, expected: Sequence[str], findings: Findings) -> bytes:
+    """The text as UTF-8 with plain line ends. `expected` are names that it should hold."""
+    for mark, kind in _BINARY.items():
+        if content.startswith(mark):
+            raise InputError("unsupported_format", f"The body is {kind}: save the readings as CSV or XLSX.")
+    name = "utf-8" if given and content.startswith(codecs.BOM_UTF8) else given or _marked(content)
+    try:
+        text, name = (_recode(content, name), name) if name else _unmarked(content, expected, findings)
+    except UnicodeError as error:
+        raise InputError(
+            "malformed_body", f"The body is not {name} text ({error}): check encoding.", parameter="encoding"
+        ) from None
+    findings.read_as["encoding"] = name
+    text = text.removeprefix(codecs.BOM_UTF8)
+    if b"\r" in text:
+        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return text

@@ -1,0 +1,99 @@
+"""Rows of cells, of any lengths, in one buffer."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.analytics.notices import InputError
+from app.formats.cells.column import CELL, PADDING, ROW, Column, Index
+from app.formats.options import Limits
+
+_BLOCK = 2**22
+_OTHER_DIGITS = re.compile("[０-９٠-٩۰-۹]")
+
+
+def plain_digits(text: str) -> str:
+    """The text with full-width and Arabic digits made ASCII."""
+    return text if text.isascii() else _OTHER_DIGITS.sub(lambda digit: str(unicodedata.digit(digit[0])), text)
+
+
+def check_size(rows: int, columns: int, limits: Limits) -> None:
+    """Refuse a table that is too large to be read at once."""
+    for count, most, what in (
+        (rows, limits.rows, "rows or readings"),
+        (columns, limits.columns, "columns"),
+        (rows * columns, limits.cells, "cells"),
+    ):
+        if count > most:
+            raise InputError(
+                "too_many_rows",
+                f"The body has more than {most:,} {what}: send it in parts, or use `enbase import`.",
+            )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cell `k` lies between `marks[k]` and `marks[k + 1]`, and row `r` starts with cell `firsts[r]`."""
+
+    data: bytes
+    marks: NDArray[np.int32]
+    firsts: NDArray[np.int32]
+    widths: NDArray[np.int32]
+    numbers: NDArray[np.int32]
+    """Of the rows, as an editor shows them."""
+
+    def __len__(self) -> int:
+        return len(self.widths)
+
+    def row(self, at: int) -> list[str]:
+        """One row's cells as written."""
+        marks = self.marks[self.firsts[at] : self.firsts[at] + self.widths[at] + 1].tolist()
+        return [
+            self.data[low + 1 : high].decode(errors="replace")
+            for low, high in zip(marks, marks[1:], strict=False)
+        ]
+
+    def column(self, place: int, rows: Index) -> Column:
+        """The cells at that place in those rows; empty where a row is too short."""
+        there = self.widths[rows] > place
+        cells = self.firsts[rows] + np.int32(place) * there
+        starts = self.marks[cells] + 1
+        return Column(self.data, starts, (self.marks[cells + 1] - starts) * there)
+
+
+def split(data: bytes, separator: str, line_end: str, limits: Limits) -> Grid:
+    """The grid of UTF-8 text that has no quoting."""
+    data += (b"" if data.endswith(line_end.encode()) else line_end.encode()) + PADDING
+    rows = data.count(line_end.encode())
+    check_size(rows - 1, 1, limits)
+    check_size(rows, data.count(separator.encode()) // rows, limits)
+    letters = np.frombuffer(data, np.uint8)
+    found = [np.array([-1], dtype=np.int32)]
+    for start in range(0, len(letters), _BLOCK):
+        block = letters[start : start + _BLOCK]
+        found.append(
+            (np.flatnonzero((block == ord(separator)) | (block == ord(line_end))) + start).astype(np.int32)
+        )
+    marks = np.concatenate(found)
+    del found
+    ends = (np.flatnonzero(letters[marks[1:]] == ord(line_end)) + 1).astype(np.int32)
+    widths = np.diff(ends, prepend=np.int32(0))
+    check_size(rows - 1, int(widths.max()), limits)
+    return Grid(data, marks, ends - widths, widths, np.arange(1, rows + 1, dtype=np.int32))
+
+
+def from_rows(rows: Iterable[Sequence[str]], limits: Limits) -> Grid:
+    """The grid of rows whose cells hold neither `CELL` nor `ROW`."""
+    lines, blocks, count = map(CELL.join, rows), [], 0
+    while block := list(islice(lines, 2000)):
+        count += len(block)
+        check_size(count - 1, 1, limits)
+        blocks.append((ROW.join(block) + ROW).encode(errors="replace"))
+    data = b"".join(blocks)
+    del blocks
+    return split(data, CELL, ROW, limits)

@@ -1,0 +1,45 @@
+"""What a reader notes along the way: bad rows, warnings, and what it detected."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from app.analytics.notices import Notice
+from app.formats.parsed import Batch, Parsed, Rejection
+
+SHOWN = 100
+"""How many bad rows are described; all are counted."""
+
+
+@dataclass
+class Findings:
+    """Collects the parts of a `Parsed`."""
+
+    read_as: dict[str, Any] = field(default_factory=dict)
+    rejections: list[Rejection] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)
+    rejected: int = 0
+
+    def reject(self, rows: NDArray[Any], at: NDArray[Any], code: str, detail: Callable[[int], str]) -> None:
+        """Reject the readings at the positions `at`; `rows` has the row number of each position."""
+        self.rejected += len(at)
+        if len(self.rejections) < 20 * SHOWN:
+            self.rejections += [Rejection(int(rows[one]), code, detail(int(one))) for one in at[:SHOWN]]
+
+    def reject_row(self, row: int, code: str, detail: str) -> None:
+        """Reject one row."""
+        self.rejected += 1
+        if len(self.rejections) < 20 * SHOWN:
+            self.rejections.append(Rejection(row, code, detail))
+
+    def warn(self, code: str, detail: str) -> None:
+        """Warn, once for each code."""
+        self.warnings.setdefault(code, detail)
+
+    def parsed(self, batches: dict[str, Batch]) -> Parsed:
+        """The result."""
+        first = sorted(dict.fromkeys(self.rejections), key=lambda bad: bad.row)[:SHOWN]
+        warnings = [Notice(*warning) for warning in self.warnings.items()]
+        return Parsed(batches, first, self.read_as, warnings, self.rejected)

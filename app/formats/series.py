@@ -1,0 +1,226 @@
+"""One meter's readings as written, made into a batch: in UTC, in the meter's unit, each time once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from app.analytics import units
+from app.analytics.notices import InputError
+from app.analytics.resample import MeterShape, interval_ends, overlapping
+from app.analytics.timegrid import MICROS, moment
+from app.formats import intervals
+from app.formats.cells.column import Index
+from app.formats.cells.stamps import HOUR, LOCAL, Stamps
+from app.formats.cells.unit_hints import fits
+from app.formats.clock import AMBIGUOUS, FILLER, ONCE, SKIPPED, Placed, direction, place, with_late_midnights
+from app.formats.findings import Findings
+from app.formats.options import ReadOptions
+from app.formats.parsed import Batch
+
+Conflict = Callable[[Index, Index], None]
+"""Told the `origins` of pairs of readings that differ at one time. It may refuse the file with a reason."""
+
+
+@dataclass
+class Series:
+    """Readings whose every cell could be read, in the file's order."""
+
+    rows: Index
+    origins: Index
+    """Their positions in what they were read from."""
+    stamps: Stamps
+    values: NDArray[Any]
+    quality: NDArray[np.int8]
+    units: tuple[Index, list[str]] | None = None
+    """Each reading's unit; an empty one is the meter's."""
+    stamp: str | None = "start"
+    """`start` or `end`; None if the file does not say."""
+
+    def take(self, at: Any) -> "Series":
+        """Only those readings."""
+        if isinstance(at, np.ndarray) and at.dtype == bool and at.all():
+            return replace(self)
+        parts = {name: getattr(self, name)[at] for name in ("rows", "origins", "values", "quality")}
+        return replace(
+            self,
+            stamps=self.stamps.take(at),
+            units=self.units and (self.units[0][at], self.units[1]),
+            **parts,
+        )
+
+
+def _shown(micros: int) -> str:
+    return str(np.datetime64(int(micros), "us").astype("M8[s]")).replace("T", " ")
+
+
+def _reject_unplaced(series: Series, placed: Placed, timezone: str, findings: Findings) -> Index:
+    """Which readings have an instant."""
+    if not placed.fates.any():
+        return np.ones(len(placed.fates), dtype=bool)
+    wall = series.stamps.wall
+    findings.reject(
+        series.rows,
+        np.flatnonzero(placed.fates == SKIPPED),
+        "nonexistent_time",
+        lambda at: (
+            f"{_shown(wall[at])} does not exist on that day in {timezone}. If the file's clock does "
+            "not change for summer, set timezone to one that does not, such as UTC or Etc/GMT-1 (UTC+1)."
+        ),
+    )
+    findings.reject(
+        series.rows,
+        np.flatnonzero(placed.fates == AMBIGUOUS),
+        "ambiguous_time",
+        lambda at: (
+            f"{_shown(wall[at])} comes twice in {timezone}, and the order of the rows does not tell "
+            "which is meant: give the time with its offset."
+        ),
+    )
+    if fillers := int((placed.fates == FILLER).sum()):
+        findings.warn(
+            "skipped_hour", f"{fillers} zeros or blanks at times that the clock skips were left out."
+        )
+    if (placed.fates == ONCE).any():
+        findings.warn(
+            "repeated_hour_once",
+            f"The hour that {timezone} repeats on {_shown(wall[placed.fates == ONCE][0])[:10]} is given only "
+            "once, and was taken as its first turn. Set timezone if the file is not on that clock.",
+        )
+    return (placed.fates == 0) | (placed.fates == ONCE)
+
+
+def _in_unit(values: Index, times: Index, unit: str, shape: MeterShape, coarse: bool) -> Index:
+    """Values in the meter's unit. A mean rate and an amount differ by the length of the interval."""
+    if units.compatible(unit, shape.unit):
+        return units.convert(values, unit, shape.unit)
+    if shape.interval is None or shape.kind not in ("interval", "rate") or not fits(unit, shape.unit):
+        raise InputError(
+            "unit_mismatch",
+            f"Values in {unit} cannot become the {shape.unit} of this {shape.kind} meter: "
+            "choose another value_column, or correct unit.",
+        )
+    if coarse:
+        raise InputError(
+            "interval_mismatch",
+            f"The readings are further apart than the meter's interval of {shape.interval}, so {unit} "
+            f"cannot be made {shape.unit}: use a meter with the file's interval.",
+        )
+    hours = (interval_ends(times, shape.interval, shape.timezone) - times) / HOUR
+    if units.is_rate(unit):
+        total, hourly = units.integral(unit)
+        return units.convert(values * hourly * hours, total, shape.unit)
+    total, hourly = units.integral(shape.unit)
+    return units.convert(values, unit, total) / hourly / hours
+
+
+def _converted(series: Series, times: Index, shape: MeterShape, coarse: bool, findings: Findings) -> Index:
+    if series.units is None or shape.kind == "state":
+        return series.values
+    codes, names = series.units
+    values = series.values.copy()
+    for code in np.flatnonzero(np.bincount(codes[~np.isnan(values)])):
+        if names[code]:
+            at = codes == code
+            values[at] = _in_unit(values[at], times[at], units.check_unit(names[code]), shape, coarse)
+            findings.read_as.setdefault("unit", names[code])
+    return values
+
+
+def _once_each(
+    series: Series, times: Index, shape: MeterShape, findings: Findings, conflict: Conflict | None
+) -> Index:
+    """The positions to keep, in time order. A time with two different readings keeps neither."""
+    order = np.argsort(times, kind="stable")
+    first = np.append(True, np.diff(times[order]) > 0)
+    if first.all():
+        return order
+    run = np.cumsum(first) - 1
+    leader = order[first][run]
+    values, quality = series.values, series.quality
+    same = (values[order] == values[leader]) | (pd.isna(values[order]) & pd.isna(values[leader]))
+    differs = ~same | (quality[order] != quality[leader])
+    if differs.any() and conflict:
+        conflict(series.origins[leader[differs]], series.origins[order[differs]])
+    findings.reject(
+        series.rows[order],
+        np.flatnonzero(differs),
+        "duplicate_time",
+        lambda at: (
+            f"{moment(times[order[at]], shape.timezone).isoformat()} is also in row "
+            f"{series.rows[leader[at]]}, with another value."
+        ),
+    )
+    if repeats := int((~first & ~differs).sum()):
+        findings.warn("repeated_rows", f"{repeats} readings repeat an earlier one and were counted once.")
+    return order[first & ~np.isin(run, run[differs])]
+
+
+def _without_overlaps(batch: Batch, rows: Index, shape: MeterShape, findings: Findings) -> Batch:
+    late = overlapping(batch.times, shape) if shape.kind == "interval" else np.zeros(0, dtype=bool)
+    if not late.any():
+        return batch
+    step = int(np.median(np.diff(batch.times))) // MICROS
+    if late.mean() > 0.4 and len(late) > 4:
+        raise InputError(
+            "interval_mismatch",
+            f"The readings are {intervals.spoken(step)} apart, but the meter's interval is {shape.interval}: "
+            "use a meter with the file's interval, or where to keep one series.",
+        )
+    findings.reject(
+        rows,
+        np.flatnonzero(late),
+        "overlapping_interval",
+        lambda at: f"The reading starts inside the {shape.interval} interval of row {rows[at - 1]}.",
+    )
+    return Batch(batch.times[~late], batch.values[~late], batch.quality[~late])
+
+
+def _warn_of_register(values: Index, shape: MeterShape, findings: Findings) -> None:
+    if shape.kind == "interval" and len(values) >= 48:
+        steps = np.diff(values[~np.isnan(values)])
+        if len(steps) >= 47 and (steps >= 0).all() and (steps > 0).mean() > 0.3:
+            findings.warn(
+                "looks_cumulative", "The values never fall. If they are a register's, use a counter meter."
+            )
+
+
+def to_batch(
+    series: Series,
+    shape: MeterShape,
+    options: ReadOptions,
+    findings: Findings,
+    conflict: Conflict | None = None,
+) -> Batch:
+    """The readings that can be stored. The others are rejected in `findings`."""
+    if not len(series.rows):
+        return Batch.empty(shape)
+    way = direction(series.stamps)
+    series = series.take(slice(None, None, -1)) if way < 0 else series
+    stamps = series.stamps
+    if way and series.stamp != "start" and stamps.has_clock and not stamps.period:
+        stamps = with_late_midnights(stamps, shape.interval.nominal * MICROS if shape.interval else 0)
+    stamps, stamp = intervals.marked(
+        stamps, "end" if stamps.period else options.stamp or series.stamp, shape, findings
+    )
+    timezone = options.timezone or stamps.zone or shape.timezone
+    empty = pd.isna(series.values) | (series.values == 0)
+    placed = place(stamps, timezone, ends=stamp == "end", ordered=bool(way), empty=empty)
+    kept = _reject_unplaced(replace(series, stamps=stamps), placed, timezone, findings)
+    kept &= intervals.lengths_agree(stamps, placed.near_change, series.rows, shape, findings)
+    if (stamps.offsets == LOCAL).any():
+        findings.read_as.setdefault("timezone", timezone)
+    times = intervals.starts(placed.times, stamps, stamp, shape, timezone)[kept]
+    series = series.take(kept)
+    del placed, stamps
+    if not len(times):
+        return Batch.empty(shape)
+    coarse = intervals.is_coarser(times, shape, findings)
+    series = replace(series, values=_converted(series, times, shape, coarse, findings))
+    order = _once_each(series, times, shape, findings, conflict)
+    batch = Batch(times[order], series.values[order], series.quality[order])
+    _warn_of_register(batch.values, shape, findings)
+    return _without_overlaps(batch, series.rows[order], shape, findings)

@@ -1,0 +1,164 @@
+"""Tables with a row for each day and a column for each of its intervals, made long."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from app.analytics.notices import InputError
+from app.formats.cells.column import Column
+from app.formats.cells.kinds import NUMERIC, Kind, kind_of
+from app.formats.cells.unit_hints import fits, unit_in
+from app.formats.cells.words import QUALITY, fold
+from app.formats.files.grid import check_size
+from app.formats.findings import Findings
+from app.formats.options import Limits, ReadOptions
+from app.formats.tables.table import Table, listed
+
+PERIOD_COUNTS = (24, 48, 96, 144, 288, 1440)
+_CLOCK = r"\d\d?[:.h]\d\d(?::00)?(?: ?[ap]\.?m\.?)?|\d\d? ?[ap]m"
+_LABEL = re.compile(
+    rf"((?:{_CLOCK})(?: ?(?:[-–~〜～]|to|bis) ?(?:{_CLOCK}))?)|(\d{{1,4}})(?: ?[-–~] ?\d\d?\b)?",
+    re.I | re.ASCII,
+)
+Family = list[tuple[int, str]]
+"""Columns that are headed alike, each with its time of day or its number."""
+
+
+def periods_a_day(count: int) -> int | None:
+    """The usual number of periods in a day that has `count`, allowing for a clock change."""
+    return next((usual for usual in PERIOD_COUNTS if abs(count - usual) <= usual // 24), None)
+
+
+def _is_day(labels: list[str]) -> bool:
+    different = list(dict.fromkeys(labels))
+    if not periods_a_day(len(different)):
+        return False
+    if not different[0].isdigit():
+        return all(kind_of(label.replace(".", ":", 1)) == Kind.CLOCK for label in different)
+    numbers = [int(label) if label.isdigit() else -1 for label in different]
+    return (
+        (numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+        and numbers[0] < 2)
+        or max(numbers) >= 2300
+    )
+
+
+def _families(table: Table) -> dict[str, Family]:
+    found: dict[str, Family] = {}
+    if not any(table.headings):
+        dates = [at for at, kind in enumerate(table.kinds) if kind == Kind.DATE]
+        places = [
+            at
+            for at, kind in enumerate(table.kinds)
+            if dates and at > dates[-1] and kind in (*NUMERIC, Kind.BLANK)
+        ]
+        while len(places) not in PERIOD_COUNTS and places and table.kinds[places[-1]] == Kind.BLANK:
+            places.pop()
+        usual = (
+            len(places) in PERIOD_COUNTS
+            or (len(places) in (25, 50, 100)
+            and not table.columns[places[-1]].lengths.all())
+        )
+        return {"": [(at, str(number)) for number, at in enumerate(places, 1)]} if usual else {}
+    for at, heading in enumerate(table.headings):
+        matches = list(_LABEL.finditer(heading[:100]))
+        if match := next((one for one in matches if one[1]), matches[-1] if matches else None):
+            name = " ".join(f"{heading[: match.start()]} {heading[match.end() :]}".split()).strip("[]()_- ")
+            found.setdefault(name, []).append((at, match[1] or match[2]))
+    return {
+        name: family
+        for name, family in found.items()
+        if _is_day(
+            [label for _, label in sorted(family, key=lambda one: int(one[1]) if one[1].isdigit() else 0)]
+        )
+    }
+
+
+def _choose(table: Table, families: dict[str, Family], wanted: str | None, unit: str | None) -> str | None:
+    if wanted is not None:
+        return next((name for name in families if fold(name) == fold(wanted).strip("_-* ")), None)
+    names = [
+        name
+        for name, family in families.items()
+        if any(table.kinds[at] in NUMERIC for at, _ in family) and not QUALITY.within(name)
+    ]
+    if len(names) > 1 and unit is not None:
+        names = [name for name in names if fits(unit_in(name, unit) or unit, unit)] or names
+    if len(names) > 1:
+        raise InputError(
+            "ambiguous_value_column",
+            f"Each day has several sets of values: set value_column to one of {listed(names)}.",
+            parameter="value_column",
+        )
+    return names[0] if names else next(iter(families), None)
+
+
+def _interleaved(table: Table, family: Family) -> Column:
+    columns = [table.columns[at] for at, _ in family]
+    starts, lengths = (
+        np.stack([getattr(one, part) for one in columns], 1).ravel() for part in ("starts", "lengths")
+    )
+    return Column(columns[0].data, starts, lengths)
+
+
+def _labels(family: Family) -> list[str]:
+    labels = [label if label.isdigit() else re.sub(r"(?<=\d)\.(?=\d)", ":", label) for _, label in family]
+    midnight = re.compile(r"0?0[:h]00(?::00)?|12(?::00){0,2} ?a\.?m\.?|0000", re.IGNORECASE)
+    if midnight.fullmatch(labels[-1]) and labels[1][:2] not in ("22", "23", "10", "11"):
+        labels[-1] = "2400" if labels[-1].isdigit() else "24:00"
+    return labels
+
+
+def made_long(
+    table: Table, options: ReadOptions, unit: str | None, limits: Limits, findings: Findings
+) -> tuple[Table, ReadOptions] | None:
+    """The table with a row for each reading, and the options that read it; None if its rows are not days."""
+    families = _families(table) if len(table.columns) > 22 else {}
+    name = _choose(table, families, options.value_column, unit) if families else None
+    if name is None:
+        return None
+    family, taken = families[name], {at for one in families.values() for at, _ in one}
+    others = [at for at in range(len(table.columns)) if at not in taken and table.kinds[at] != Kind.BLANK]
+    dates = [at for at in others if table.kinds[at] == Kind.DATE]
+    dates = dates or [
+        at for at in others if table.kinds[at] == Kind.SERIAL and len(table.columns[at].sample[0]) < 9
+    ]
+    if stated := options.date_column or options.time_column:
+        dates = [table.find(stated, "date_column")]
+    if (
+        not dates
+        or dates[0] in taken
+        or len({text.partition(":")[0][-2:] for text in table.columns[dates[0]].sample if ":" in text}) > 2
+    ):
+        return None
+    check_size(len(table.rows) * len(family), len(others) + 2, limits)
+    labels = _labels(family)
+    days = np.repeat(np.arange(len(table.rows), dtype=np.int32), len(family))
+    periods = np.tile(np.arange(len(family), dtype=np.int32), len(table.rows))
+    values = _interleaved(table, family)
+    columns = [table.columns[at].take(days) for at in others] + [Column.of(labels).take(periods), values]
+    headings = [table.headings[at] for at in others] + [
+        "hour of day" if len(family) < 26 else "time of day",
+        name or "value",
+    ]
+    notes = {new: table.notes.get(at, []) for new, at in enumerate(others)} | {
+        len(others) + 1: table.notes.get(family[0][0], [])
+    }
+    for title, flags in families.items():
+        if QUALITY.within(title) and len(flags) == len(family):
+            columns.append(_interleaved(table, flags))
+            headings.append(title)
+    long = replace(table, headings=headings, columns=columns, rows=table.rows[days], notes=notes)
+    # A column that is there for the long day alone is empty on the others.
+    spare = np.array([label in labels[:at] for at, label in enumerate(labels)])[periods] & (
+        values.lengths == 0
+    )
+    findings.read_as |= {"layout": "day_rows", "periods": len(family)}
+    places = {
+        "date_column": others.index(dates[0]),
+        "time_column": len(others),
+        "value_column": len(others) + 1,
+    }
+    named = options.model_copy(update={parameter: long.name(at) for parameter, at in places.items()})
+    return long.take(np.flatnonzero(~spare)) if spare.any() else long, named

@@ -1,0 +1,210 @@
+"""From a table to batches, for one meter or for many."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+
+from app.analytics import units
+from app.analytics.notices import InputError
+from app.analytics.resample import BAD, GOOD, MeterShape
+from app.analytics.timegrid import DAY_SECONDS
+from app.formats import fields
+from app.formats.cells.column import Column, Index
+from app.formats.cells.numbers import read_numbers
+from app.formats.cells.stamps import StampReader, Stamps
+from app.formats.cells.words import fold, says_missing
+from app.formats.fields import UNKNOWN, Owners
+from app.formats.findings import Findings
+from app.formats.options import ReadOptions
+from app.formats.parsed import Batch
+from app.formats.series import Series, to_batch
+from app.formats.tables import roles, several
+from app.formats.tables.table import Table, listed
+from app.formats.tables.time_columns import TimeColumns, When
+from app.formats.tables.times import read_times
+
+
+def is_daily(shapes: list[MeterShape]) -> bool:
+    """Whether all those meters take a reading a day or fewer."""
+    return bool(shapes) and all(one.interval and one.interval.nominal >= DAY_SECONDS for one in shapes)
+
+
+@dataclass
+class TableReader:
+    """Reads columns of values against the table's times."""
+
+    table: Table
+    options: ReadOptions
+    findings: Findings
+    times: TimeColumns
+    taken: set[int]
+    """Columns that hold no values: times, names of meters, and those that `where` tests."""
+    meter_columns: set[int] = field(default_factory=set)
+    """Where each meter has a column of values, those columns."""
+    _stamps: dict[When, tuple[Stamps, Index]] = field(default_factory=dict)
+
+    @cached_property
+    def _measured(self) -> list[int]:
+        return roles.measured(self.table, self.taken)
+
+    def _when(self, when: When, value: int, owners: Owners) -> tuple[Stamps, Index]:
+        """The stamps, and which are sound. A row with neither time nor value is passed over."""
+        if when not in self._stamps:
+            table, options = self.table, self.options
+            reader = StampReader(
+                self.findings, options.date_order, options.timezone or owners.timezone, owners.interval
+            )
+            stamps = read_times(table, when, options.stamp, reader, zone_given=options.timezone is not None)
+            parts = [table.columns[at] for at in (*when.date, *when.clock)]
+            used = (owners.codes != UNKNOWN) & ((parts[-1].lengths > 0) | (table.columns[value].lengths > 0))
+            self._stamps[when] = stamps, fields.sound_times(stamps, parts, table.rows, self.findings, used)
+            names = [table.name(at) for at in (*when.date, *when.clock)]
+            self.findings.read_as.setdefault("time_column", names[-1])
+            if when.clock:
+                self.findings.read_as.setdefault("date_column", names[0])
+        return self._stamps[when]
+
+    def pace(self, value: int, owners: Owners) -> float:
+        """The usual time between the table's rows, in microseconds."""
+        stamps, sound = self._when(self.times.of(value), value, owners)
+        steps = np.abs(np.diff(stamps.wall[sound][:1000]))
+        return float(np.median(steps)) if len(steps) else np.inf
+
+    def _quality(self, place: int | None, value: int) -> Index:
+        if place is None:
+            return np.zeros(len(self.table.rows), dtype=np.int8)
+        column, heading = self.table.columns[place], self.table.headings[place]
+        scheme = self.options.quality_scheme or ("wincc" if fold(heading) == "validity" else None)
+        found = fields.qualities(column, scheme)
+        self.findings.read_as.setdefault("quality_column", self.table.name(place))
+        unknown = np.flatnonzero((found == UNKNOWN) & (self.table.columns[value].lengths > 0))
+        if len(unknown):
+            self.findings.warn(
+                "unknown_quality",
+                f"{listed(column.take(unknown).labels[1], 6)} in {self.table.name(place)!r} is not a known "
+                "quality, so those readings count as good; where can leave them out.",
+            )
+        return np.where(found == UNKNOWN, np.int8(GOOD), found)
+
+    def _units(self, value: int, owners: Owners) -> tuple[Index, list[str]] | None:
+        target = owners.shapes[0].unit if len({shape.unit for shape in owners.shapes}) == 1 else None
+        is_named = self.table.headings[value] in owners.ids
+        given, rows = self.options.unit, len(self.table.rows)
+        try:
+            stated = roles.stated_units(
+                self.table,
+                value,
+                self.taken,
+                target,
+                self.findings if not given else Findings(),
+                is_named=is_named,
+            )
+        except InputError:
+            if not given:
+                raise
+            stated = None
+        if given:
+            if stated and (
+                other := [one for one in stated[1] if one and units.is_unit(one) and fold(one) != fold(given)]
+            ):
+                self.findings.warn(
+                    "unit_overridden", f"The file says {other[0]}, but was read in {given}, as set."
+                )
+            stated = None, [given]
+        return stated and (np.zeros(rows, dtype=np.int8) if stated[0] is None else stated[0], stated[1])
+
+    def _numbers(self, series: Series, value: int, among: Index) -> Index:
+        """Fill in the values of the rows `among`, and tell which are sound."""
+        table, options = self.table, self.options
+        column = table.columns[value]
+        if not among.all():
+            column = Column(column.data, column.starts, column.lengths * among)
+        others = [table.columns[at] for at in self._measured if at != value]
+        found, mark = read_numbers(
+            column,
+            options.decimal,
+            others=others,
+            separator=table.separator,
+            missing=options.missing_values or (),
+        )
+        self.findings.read_as.setdefault("decimal", mark)
+        unreadable = found.unreadable & (series.quality != BAD)
+
+        def detail(at: int) -> str:
+            if fold(column.text(at)).lstrip("+-") in ("inf", "infinity", "∞"):
+                return f"{column.quoted(at)} is not a finite number."
+            if any(map(str.isdigit, column.text(at))):
+                return f"{column.quoted(at)} is not a number with {mark!r} as its decimal mark."
+            return f"{column.quoted(at)} is not a number; if it means no value, name it in missing_values."
+
+        self.findings.reject(table.rows, np.flatnonzero(unreadable), "invalid_value", detail)
+        series.values = found.values
+        if found.units:
+            codes, names = series.units or (0, [""])
+            series.units = (
+                np.where(found.units[0] > 0, found.units[0] + len(names), codes),
+                names + found.units[1],
+            )
+        return fields.sound_sizes(found.values, among & ~unreadable, table.rows, self.findings)
+
+    def _labels(self, series: Series, value: int) -> Series:
+        codes, texts = self.table.columns[value].take(series.origins).labels
+        missing = {fold(text) for text in self.options.missing_values or ()}
+        labels = [
+            None if fold(text) in missing or says_missing(text, as_label=True) else text for text in texts
+        ]
+        series.values = np.array([*labels, None], dtype=object)[codes]
+        long = np.array([len(text) > fields.LONGEST_LABEL for text in texts], dtype=bool)[codes]
+        self.findings.reject(series.rows, np.flatnonzero(long), "invalid_value", lambda _: fields.LONG_LABEL)
+        return series.take(~long)
+
+    def read(self, value: int, owners: Owners, *, among: Index | None = None) -> dict[str, Batch]:
+        """The batches that one column of values gives its meters."""
+        table, when = self.table, self.times.of(value)
+        stamps, sound = self._when(when, value, owners)
+        sound = sound if among is None else sound & among
+        rated = roles.quality_column(table, self.options, value, self.taken | self.meter_columns)
+        series = Series(
+            table.rows,
+            np.arange(len(table.rows), dtype=np.int32),
+            stamps,
+            np.zeros(len(table.rows)),
+            self._quality(rated, value),
+            self._units(value, owners),
+            "start" if stamps.is_range else when.role,
+        )
+        labelled = owners.labelled
+        if (sound & ~labelled).any():
+            sound = self._numbers(series, value, sound & ~labelled) | (sound & labelled)
+        free = [
+            at
+            for at in range(len(table.columns))
+            if at not in self.taken | self.meter_columns | {value, rated}
+        ]
+        if owners.ids == [""] and not owners.shapes[0].has_spans and sound.all():
+            several.refuse_mixed_samples(table, free, stamps)
+        batches = {}
+        for meter, shape, at in owners.each(sound):
+            part = series.take(at)
+            part = self._labels(part, value) if shape.kind == "state" else part
+            conflict = partial(several.refuse_parted_conflicts, table, free)
+            batches[meter] = to_batch(
+                part, shape, self.options, self.findings, conflict if len(owners.ids) < 50 else None
+            )
+        return batches
+
+
+def read_table(
+    table: Table, shape: MeterShape, options: ReadOptions, tested: set[int], findings: Findings
+) -> Batch:
+    """One meter's readings. `tested` are the columns that `where` has dealt with."""
+    times = TimeColumns(table, options, is_daily=is_daily([shape]))
+    taken = times.places | tested
+    named = table.find(options.meter_column, "meter_column") if options.meter_column else None
+    value = roles.value_column(table, options, taken | ({named} if named is not None else set()), shape)
+    several.refuse_named_meters(table, set(range(len(table.columns))) - taken - {value}, named)
+    findings.read_as["value_column"] = table.name(value)
+    return TableReader(table, options, findings, times, taken).read(
+        value, Owners.single("", shape, len(table.rows))
+    )[""]

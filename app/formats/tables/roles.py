@@ -1,0 +1,213 @@
+"""Which columns hold the values, their units, their quality and the names of their meters."""
+
+import re
+
+from app.analytics import units
+from app.analytics.notices import InputError
+from app.analytics.resample import MeterShape
+from app.formats.cells.column import Index
+from app.formats.cells.kinds import NUMERIC, Kind, kind_of
+from app.formats.cells.quality import quality_word
+from app.formats.cells.unit_hints import fits, is_sure_unit, unit_in, written_unit
+from app.formats.cells.words import (
+    IDENTIFIER,
+    METER,
+    MONEY,
+    PLAIN_VALUE,
+    QUALITY,
+    TIME,
+    UNIT,
+    VALUE,
+    ZONE,
+    fold,
+)
+from app.formats.findings import Findings
+from app.formats.options import ReadOptions
+from app.formats.tables.table import Table
+
+Units = tuple[Index | None, list[str]]
+"""Unit names, and each row's place among them; no places if there is one name for all rows."""
+
+
+def is_identifier(table: Table, place: int) -> bool:
+    """Whether a column of numbers names or counts the rows, and measures nothing."""
+    heading, sample = table.headings[place], table.columns[place].sample
+    if VALUE.within(heading) or unit_in(heading):
+        return False
+    if TIME.within(heading) or QUALITY.within(heading) or ZONE.spell(heading):
+        return True
+    if not all(text.isascii() and text.isdigit() for text in sample):
+        return False
+    is_long_code = len(set(sample)) == 1 and len(sample[0]) > 7
+    ends = [table.columns[place].text(at) for at in (0, -1)]
+    is_count = place == 0 and ends[0] in ("0", "1") and ends[1] == str(int(ends[0]) + len(table.rows) - 1)
+    return is_long_code or is_count or METER.spell(heading) or IDENTIFIER.within(heading)
+
+
+def measured(table: Table, taken: set[int]) -> list[int]:
+    """The columns that may hold values."""
+    found = [at for at, kind in enumerate(table.kinds) if kind in NUMERIC and at not in taken]
+    kept = [at for at in found if not is_identifier(table, at)]
+    blank = [at for at, kind in enumerate(table.kinds) if kind not in NUMERIC and at not in taken]
+    return kept or ([] if any(VALUE.within(table.headings[at]) for at in blank) or len(found) > 1 else found)
+
+
+def _heading_unit(table: Table, place: int, target: str | None) -> str | None:
+    notes = table.notes.get(place, [])
+    found = unit_in(table.headings[place], target) or next(filter(is_sure_unit, notes), None)
+    if not found and target:
+        found = next(
+            (
+                note
+                for note in notes[:1]
+                if units.is_unit(written_unit(note)) and fits(written_unit(note), target)
+            ),
+            None,
+        )
+    return written_unit(found) if found else None
+
+
+def _narrowed(table: Table, found: list[int], shape: MeterShape | None) -> list[int]:
+    """Of several columns of numbers, those that the headings leave as the reading."""
+    plain = [at for at in found if PLAIN_VALUE.spell(table.headings[at])]
+    if plain:
+        return plain
+    found = [at for at in found if not MONEY.within(table.headings[at])] or found
+    if shape is not None:
+        stated = {at: _heading_unit(table, at, shape.unit) for at in found}
+        fitting = [at for at in found if fits(stated[at] or shape.unit, shape.unit)]
+        # A column that states no unit is not the answer merely because the others are ruled out.
+        if any(stated[at] or VALUE.within(table.headings[at]) for at in fitting):
+            found = fitting
+    return found
+
+
+def value_column(table: Table, options: ReadOptions, taken: set[int], shape: MeterShape | None) -> int:
+    """The one column of values."""
+    if options.value_column:
+        return table.find(options.value_column, "value_column", NUMERIC)
+    rest = [at for at in range(len(table.columns)) if at not in taken]
+    plain = [at for at in rest if PLAIN_VALUE.spell(table.headings[at])]
+    numbers = measured(table, taken)
+    if len(plain) == 1 and (
+        table.kinds[plain[0]] != Kind.TEXT or not numbers or fold(table.headings[plain[0]]) != "state"
+    ):
+        return plain[0]
+    if shape is None or shape.kind != "state":
+        empty = [at for at in rest if table.kinds[at] == Kind.BLANK and VALUE.within(table.headings[at])]
+        stated = [at for at in numbers if VALUE.within(table.headings[at]) or unit_in(table.headings[at])]
+        found = _narrowed(table, numbers if stated else numbers + empty, shape)
+    else:
+        found = []
+    if not found:
+        found = [at for at in rest if not (UNIT.spell(table.headings[at]) or METER.spell(table.headings[at]))]
+        found = [at for at in found if table.kinds[at] != Kind.BLANK or table.headings[at]] or found
+        found = [at for at in found if not QUALITY.within(table.headings[at])] or found
+        found = [at for at in found if VALUE.within(table.headings[at])] or found
+    if len(found) != 1:
+        raise InputError(
+            "ambiguous_value_column" if found else "no_value_column",
+            f"Set value_column to the column of values: {table.names(found or range(len(table.columns)))}.",
+            parameter="value_column",
+        )
+    return found[0]
+
+
+def _beside(table: Table, found: list[int], value: int, values: list[int]) -> int | None:
+    """The column among `found` that belongs to that value: the only one, or the first after it."""
+    if len(found) == 1 and (len(values) < 2 or found[0] > max(values) or found[0] < min(values)):
+        return found[0]
+    following = min((at for at in values if at > value), default=len(table.columns))
+    return next(
+        (at for at in found if value < at < following), found[-1] if found and len(values) < 2 else None
+    )
+
+
+def quality_column(table: Table, options: ReadOptions, value: int, taken: set[int]) -> int | None:
+    """The column that rates the values in that one."""
+    if options.quality_column:
+        if options.quality_column == "none" and not table.matches("none"):
+            return None
+        return table.find(options.quality_column, "quality_column", (Kind.TEXT,))
+    found = [
+        at
+        for at, (heading, column) in enumerate(zip(table.headings, table.columns, strict=True))
+        if at != value
+        and at not in taken
+        and column.sample
+        and (
+            (
+                QUALITY.within(heading)
+                and not unit_in(heading)
+                and not any("." in text for text in column.sample if kind_of(text) in NUMERIC)
+            )
+            or (
+                at == value + 1
+                and heading in ("", table.headings[value])
+                and table.kinds[at] != Kind.NUMBER
+                and all(quality_word(text) is not None for text in column.sample)
+            )
+        )
+    ]
+    return _beside(table, found, value, measured(table, taken | set(found)))
+
+
+def _column_units(table: Table, value: int, taken: set[int], target: str | None) -> Units | None:
+    texts = [at for at, kind in enumerate(table.kinds) if kind == Kind.TEXT and at != value]
+    named = [at for at in texts if UNIT.spell(table.headings[at]) and at not in taken]
+    found = named or [at for at in texts if all(map(is_sure_unit, table.columns[at].sample))]
+    place = _beside(table, found, value, measured(table, taken))
+    if place is not None:
+        codes, names = table.columns[place].labels
+        return codes, [written_unit(name) for name in names]
+    for at in texts:  # A kind of reading may state it: `Active Import (kW)`.
+        sample = table.columns[at].sample
+        if all(text.endswith((")", "]")) and unit_in(text) for text in sample) and not _heading_unit(
+            table, value, target
+        ):
+            codes, names = table.columns[at].labels
+            return codes, [unit_in(name) or "" for name in names]
+    return None
+
+
+def _title_unit(table: Table) -> str | None:
+    found = set()
+    for number, row in enumerate(table.titles):
+        cells = [cell for cell in row if cell]
+        for at, cell in enumerate(row):
+            label, _, after = cell.partition(":")
+            if UNIT.spell(label):
+                below = table.titles[number + 1][at : at + 1] if number + 1 < len(table.titles) else []
+                found |= set(map(written_unit, filter(is_sure_unit, [after, *row[at + 1 : at + 2], *below])))
+        if (
+            len(cells) == 1
+            and re.search(r"[(\[]|\b(?:in|en) ", cells[0])
+            and not re.search(r"\d ?[kM]?(?:W|VA)", cells[0])
+        ):
+            found |= {unit for unit in [unit_in(cells[0])] if unit}
+    return found.pop() if len(found) == 1 else None
+
+
+def stated_units(
+    table: Table,
+    value: int,
+    taken: set[int],
+    target: str | None,
+    findings: Findings,
+    *,
+    is_named: bool = False,
+) -> Units | None:
+    """The units that the table states for the values in that column. `is_named` if its heading is a meter's id."""
+    heading = (
+        None
+        if is_named and not any(map(is_sure_unit, table.notes.get(value, [])))
+        else _heading_unit(table, value, target)
+    )
+    several = len(measured(table, taken)) > 1
+    if not (heading and several) and (found := _column_units(table, value, taken, target)):
+        return found[0], [name or heading or "" for name in found[1]]
+    if not heading and (heading := _title_unit(table)) and target and heading != target:
+        findings.warn(
+            "unit_from_title", f"The unit {heading} was taken from above the table; set unit if it is wrong."
+        )
+    return (None, [heading]) if heading else None

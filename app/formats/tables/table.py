@@ -1,0 +1,139 @@
+"""Named columns of cells, and choosing among its columns and rows."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from functools import cached_property
+
+import numpy as np
+
+from app.analytics.notices import InputError
+from app.formats.cells.column import Column, Index
+from app.formats.cells.kinds import NUMERIC, Kind, kind_of
+from app.formats.cells.words import fold, says_missing
+from app.formats.findings import Findings
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """Some names for a message."""
+    names = list(names)
+    return ", ".join(repr(name[:60]) for name in names[:most]) + (", ..." if len(names) > most else "")
+
+
+def _kind(column: Column) -> Kind:
+    texts = [text for text in column.sample if not says_missing(text)]
+    if not texts and column.sample:  # A few numbers may hide among many texts for no value.
+        at = np.flatnonzero(column.lengths)
+        texts = column.take(at[column.byte(at, column.lengths[at] - 1) - np.uint8(48) < 10]).sample
+    kinds = [kind_of(text) for text in texts]
+    if not kinds:
+        return Kind.BLANK
+    for kind in (Kind.DATE, Kind.CLOCK):
+        if 2 * kinds.count(kind) >= len(kinds):
+            return kind
+    if kinds.count(Kind.SERIAL) >= 0.75 * len(kinds):
+        return Kind.SERIAL
+    return Kind.NUMBER if 2 * sum(map(kinds.count, NUMERIC)) >= len(kinds) else Kind.TEXT
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of equal length."""
+
+    headings: list[str]
+    columns: list[Column]
+    rows: Index
+    """The number of each row in the file."""
+    notes: dict[int, list[str]] = field(default_factory=dict)
+    """What else stands over a column, nearest first: a second row of headings, a unit, a group."""
+    titles: list[list[str]] = field(default_factory=list)
+    """The rows above the headings."""
+    separator: str | None = None
+    header_row: int = 0
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        """What each column mostly holds, apart from missing values."""
+        return [_kind(column) for column in self.columns]
+
+    def take(self, at: Index) -> "Table":
+        """Only those rows."""
+        return replace(self, columns=[column.take(at) for column in self.columns], rows=self.rows[at])
+
+    def name(self, place: int) -> str:
+        """What a parameter would call that column: its heading, or failing that its number."""
+        heading = self.headings[place]
+        return heading if heading and self.headings.count(heading) == 1 else str(place + 1)
+
+    def names(self, places: Iterable[int]) -> str:
+        """Those columns, for a message."""
+        return listed(map(self.name, places))
+
+    def matches(self, name: str) -> list[int]:
+        """The columns that go by that name, by the strictest comparison that finds any."""
+        wanted, places = fold(name), range(len(self.columns))
+        return (
+            [at for at in places if self.headings[at] == name]
+            or [at for at in places if fold(self.headings[at]) == wanted]
+            or [at for at in places if str(at + 1) == wanted]
+            or [at for at in places if wanted in map(fold, self.notes.get(at, []))]
+            or [at for at in places if re.split(r" ?[(\[]", fold(self.headings[at]))[0] == wanted]
+        )
+
+    def find(self, name: str, parameter: str, kinds: Sequence[Kind] = ()) -> int:
+        """The column that a parameter names. Of several with that heading, the one that holds `kinds`."""
+        found = self.matches(name)
+        if len(found) > 1:
+            found = [at for at in found if self.kinds[at] in kinds] or found
+        if not found:
+            raise InputError(
+                "unknown_column",
+                f"{parameter} names {name[:60]!r}, but the columns are {self.names(range(len(self.columns)))}.",
+                parameter=parameter,
+            )
+        if len(found) > 1:
+            raise InputError(
+                "ambiguous_column",
+                f"Several columns are headed {name[:60]!r}: set {parameter} to the number of one, "
+                f"{' or '.join(str(at + 1) for at in found[:12])}.",
+                parameter=parameter,
+            )
+        return found[0]
+
+
+def _test(table: Table, pair: str) -> tuple[int, str]:
+    """The column and value of `COLUMN:VALUE`, either of which may hold colons."""
+    colons = [at for at, letter in enumerate(pair) if letter == ":" and at][:8]
+    colon = next((at for at in colons if table.matches(pair[:at])), colons[0])
+    return table.find(pair[:colon], "where"), pair[colon + 1 :]
+
+
+def _passing(table: Table, place: int, wanted: str, findings: Findings) -> Index:
+    codes, texts = table.columns[place].labels
+    folded, pattern = [fold(text) for text in texts], re.sub(r"[\[?]", r"[\g<0>]", fold(wanted))
+    passes = [text == wanted for text in texts]
+    if not any(passes):
+        passes = [fnmatchcase(text, pattern) for text in folded]
+    if not any(passes) and wanted:
+        passes = [fnmatchcase(text, f"{pattern} [!0-9]*") for text in folded]
+        if any(passes):
+            taken = listed(text for text, kept in zip(texts, passes, strict=True) if kept)
+            findings.warn("where_widened", f"No row has just {wanted!r}, so those with {taken} were kept.")
+    return np.array(passes, dtype=bool)[codes]
+
+
+def filtered(table: Table, where: Sequence[str], findings: Findings) -> tuple[Table, set[int]]:
+    """The rows that pass the tests, and the columns that were tested."""
+    passing: dict[int, Index] = {}
+    for pair in where:
+        place, wanted = _test(table, pair)
+        passing[place] = passing.get(place, False) | _passing(table, place, wanted, findings)
+    if not passing:
+        return table, set()
+    kept = np.logical_and.reduce(list(passing.values()))
+    if not kept.any():
+        held = "; ".join(f"{table.name(at)!r} holds {listed(table.columns[at].labels[1])}" for at in passing)
+        raise InputError("no_readings", f"No row passes where: {held}.", parameter="where")
+    findings.read_as["where"] = list(where)
+    return table.take(np.flatnonzero(kept)), set(passing)

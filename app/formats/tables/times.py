@@ -1,0 +1,193 @@
+"""Read a table's times from their columns: dates, times of day, numbered periods, ends and zones."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from app.analytics.notices import InputError
+from app.analytics.timegrid import MICROS, Step
+from app.formats.cells.column import Column, Index, joined
+from app.formats.cells.date_order import DAY, NO_DAY
+from app.formats.cells.kinds import Kind
+from app.formats.cells.stamps import HOUR, LOCAL, MINUTE, NO_CLOCK, StampReader, Stamps
+from app.formats.cells.words import HOURLY, ZONE, fold
+from app.formats.cells.zones import zone_in
+from app.formats.findings import Findings
+from app.formats.tables.day_rows import periods_a_day
+from app.formats.tables.table import Table
+from app.formats.tables.time_columns import When
+
+_SUFFIX = re.compile(r"[ap]\.?m\.?|utc|[a-z]{1,2}[sd]?t|mes?z|(?:utc|gmt)?[-+]\d\d:?\d\d|[a-z]+/[a-z_/]+")
+_NUMBERED = re.compile(r"\D{0,10}?([0-9]{1,4})(?:[.,]0+)?(?: ?[-–~] ?[0-9]{1,2})?\D{0,3}")
+
+
+def _suffixes(table: Table, place: int) -> list[int]:
+    """Columns that finish the time in that one: AM or PM, and its zone."""
+    return [
+        at
+        for at, kind in enumerate(table.kinds)
+        if kind == Kind.TEXT
+        and (
+            ZONE.spell(table.headings[at])
+            or (at == place + 1 and fold(table.columns[at].sample[0])[:2] in ("am", "pm", "a.", "p."))
+        )
+        and all(_SUFFIX.fullmatch(fold(text)) for text in table.columns[at].sample)
+    ]
+
+
+def _finished(table: Table, place: int) -> Column:
+    column, suffixes = table.columns[place], _suffixes(table, place)
+    if not suffixes or table.kinds[place] == Kind.SERIAL:
+        return column
+    endings = joined([table.columns[at] for at in suffixes], " {}" * len(suffixes))
+    return Column.of([column.raw(at) + endings.raw(at) for at in range(len(column))])
+
+
+def _filled_down(column: Column) -> Column:
+    """A date that is written only in the first row of its day holds for the rest."""
+    filled = column.lengths > 0
+    if filled.mean() > 0.5:
+        return column
+    return column.take(np.maximum.accumulate(np.where(filled, np.arange(len(column)), 0)))
+
+
+def _period(top: int, heading: str, interval: Step | None) -> int:
+    usual = periods_a_day(top)
+    if HOURLY.within(heading) and top <= 25:
+        return HOUR
+    if interval and interval.seconds and top != usual and top * interval.seconds * MICROS <= DAY + HOUR:
+        return interval.seconds * MICROS
+    if usual is None:
+        raise InputError(
+            "ambiguous_time_column",
+            f"The column {heading[:60]!r} counts to {top}, which is not the periods of a day: "
+            "set time_column to the column of times.",
+            parameter="time_column",
+        )
+    return DAY // usual
+
+
+def _as_clocks(texts: list[str], numbers: list[int]) -> list[str] | None:
+    """Numbers that are times of day (0015, 0.15, or Excel's fraction of a day), written with a colon."""
+    if all(re.fullmatch(r"[0-9]{1,2}\.[0-5][0-9]|", text) for text in texts):
+        return [text.replace(".", ":") for text in texts]
+    if all(re.fullmatch(r"[01](?:[.,][0-9]+)?|", text) for text in texts) and any(
+        len(text) > 2 for text in texts
+    ):
+        minutes = [round(float(text.replace(",", ".")) * 1440) if text else -1 for text in texts]
+        return [f"{minute // 60}:{minute % 60:02}" for minute in minutes]
+    if all(re.fullmatch(r"[0-9]{6}|", text) for text in texts):
+        return [f"{text[:2]}:{text[2:4]}:{text[4:]}" for text in texts]
+    padded = all(len(text) == 4 and text.isdigit() for text in texts)
+    if (padded or max(numbers) > 100) and all(
+        (number % 100 < 60 and number % 5 == 0) or number % 100 == 59 for number in numbers
+    ):
+        return [f"{number // 100}:{number % 100:02}" for number in numbers]
+    return None
+
+
+def _numbered(column: Column, heading: str, stamp: str | None, reader: StampReader) -> Stamps:
+    """Times of day that are given as numbers."""
+    codes, texts = column.labels
+    numbers = [int(match[1]) if (match := _NUMBERED.fullmatch(text)) else -1 for text in texts]
+    if clocks := _as_clocks(texts, numbers):
+        return reader.read(Column.of(clocks).take(codes))
+    known = [number for number in numbers if number >= 0] or [0]
+    from_zero = min(known) == 0 or any(re.search("[0-9] ?[-–~]", text) for text in texts)
+    if not from_zero and HOURLY.within(heading) and max(known) < 24:
+        if stamp is None:
+            raise InputError(
+                "ambiguous_stamp",
+                f"The hours in {heading[:60]!r} hold neither 0 nor 24: set stamp=end if hour 1 ends at 01:00, "
+                "or stamp=start if it starts then.",
+                parameter="stamp",
+            )
+        from_zero = stamp == "start"
+    stamps = Stamps.unread(len(column))
+    period = _period(max(known) + from_zero, heading, reader.interval)
+    if from_zero and period == HOUR and max(known) < 24:  # These are hours of the clock, not a count.
+        stamps.clock = np.array([number * HOUR if number >= 0 else NO_CLOCK for number in numbers])[codes]
+        return stamps
+    stamps.clock = np.array(
+        [(number + from_zero) * period if number >= 0 else NO_CLOCK for number in numbers]
+    )[codes]
+    return replace(stamps, period=period)
+
+
+def _clocks(table: Table, when: When, stamp: str | None, reader: StampReader) -> Stamps:
+    place = when.clock[0]
+    if len(when.clock) > 1:
+        return reader.read(joined([table.columns[at] for at in when.clock], "{}:{:0>2}"))
+    if table.kinds[place] in (Kind.CLOCK, Kind.DATE, Kind.BLANK):
+        return replace(reader, order="dmy", findings=Findings()).read(_finished(table, place))
+    return _numbered(table.columns[place], table.headings[place], stamp or when.role, reader)
+
+
+def _read(table: Table, when: When, stamp: str | None, reader: StampReader) -> Stamps:
+    if len(when.date) > 1:
+        dates = joined([table.columns[at] for at in when.date], "-".join(["{}"] * len(when.date)))
+    else:
+        dates = _filled_down(table.columns[when.date[0]]) if when.clock else _finished(table, when.date[0])
+    if not when.clock:
+        return reader.read(dates)
+    clocks = _clocks(table, when, stamp, reader)
+    days = reader.read(dates, clocks.clock - clocks.period)
+    offsets = np.where(clocks.offsets == LOCAL, days.offsets, clocks.offsets)
+    # A date with a time and offset of its own is a local midnight written in UTC: leave it unread.
+    found = np.where((days.clock == 0) | (days.offsets == LOCAL), days.days, NO_DAY).astype(np.int32)
+    return replace(
+        clocks, days=found, offsets=offsets if not clocks.period else clocks.offsets, has_clock=True
+    )
+
+
+def _stated_lengths(table: Table) -> Index | None:
+    """The lengths in a column of ISO 8601 durations."""
+    for column, kind in zip(table.columns, table.kinds, strict=True):
+        if kind == Kind.TEXT and all(re.fullmatch(r"PT?[0-9]{1,4}[MHDS]", text) for text in column.sample):
+            codes, texts = column.labels
+            known = [re.fullmatch(r"PT[1-9][0-9]{0,3}[HMS]|P[1-9][0-9]?[DM]", text) for text in texts]
+            return np.array([Step.parse(one[0]).nominal * MICROS if one else NO_CLOCK for one in known])[
+                codes
+            ]
+    return None
+
+
+def _stated_zone(table: Table, when: When, timezone: str) -> int | str | None:
+    texts = [
+        text
+        for at in when.places[::-1]
+        if not when.end or at not in when.end.places
+        for text in (table.headings[at], *table.notes.get(at, [])[:1])
+    ]
+    texts += [
+        " ".join(row)
+        for row in table.titles
+        if any(ZONE.spell(re.split("[:=]", cell)[0]) for cell in row[:2])
+    ]
+    return next((found for text in texts if (found := zone_in(text, timezone)) is not None), None)
+
+
+def read_times(
+    table: Table, when: When, stamp: str | None, reader: StampReader, *, zone_given: bool
+) -> Stamps:
+    """The stamps of a table's rows."""
+    stamps = _read(table, when, stamp, reader)
+    if when.end:
+        order = reader.order or reader.findings.read_as.get("date_order")
+        ends = _read(table, when.end, "end", replace(reader, order=order))
+        if when.end.date == when.date:
+            ends.days = np.full(len(ends.days), NO_DAY, np.int32)
+        stamps.end_at(ends)
+    elif stamps.lengths is None:
+        stamps.lengths = _stated_lengths(table)
+    zone = None if zone_given else _stated_zone(table, when, reader.timezone)
+    if isinstance(zone, int) and (stamps.offsets == LOCAL).any():
+        stamps.offsets = np.where(stamps.offsets == LOCAL, np.int32(zone), stamps.offsets)
+        hours, minutes = divmod(abs(zone) * MICROS // MINUTE, 60)
+        reader.findings.read_as["timezone"] = (
+            f"{'-' if zone < 0 else '+'}{hours:02}:{minutes:02}" if zone else "UTC"
+        )
+    elif isinstance(zone, str):
+        stamps.zone = stamps.zone or zone
+    return stamps
