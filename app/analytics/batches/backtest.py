@@ -46,7 +46,8 @@ def _origins(trial: Trial, readings: Readings) -> tuple[np.ndarray, int]:
         every = trial.every.nominal // 60
         if trial.every.nominal % 60 or (end - start) // every > _MOST_ORIGINS:
             raise InputError(
-                "too_large", f"`every` must be whole minutes, and leave at most {_MOST_ORIGINS} origins."
+                "too_many_origins",
+                f"`every` must be whole minutes, and leave at most {_MOST_ORIGINS} origins.",
             )
     origins = np.arange(start, end - minutes + 1, every) * MINUTE
     origins = origins[~overlaps(origins, origins + 1, readings.marked(["shutdown", "exclude"]))]

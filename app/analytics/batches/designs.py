@@ -63,13 +63,23 @@ def _before(x: Floats, origins: Ints, length: int) -> Floats:
 
 
 def fed_back(x: Floats, origins: Ints, steps: int, network: State) -> Floats:
-    """Run on the network's own output, a step or a block at a time."""
+    """Run on the network's own output, a step at a time."""
     latest, memory, parts = _before(x, origins, network["lookback"]), None, []
-    for _ in range(0, steps, network["block"]):
+    for _ in range(steps):
         outputs, memory = neural.run(network["weights"], latest, memory)
-        latest = outputs[:, -1].reshape(len(origins), network["block"], -1)
+        latest = outputs[:, -1:]
         parts.append(latest)
-    return np.concatenate(parts, axis=1)[:, :steps]
+    return np.concatenate(parts, axis=1)
+
+
+def chained(x: Floats, origins: Ints, steps: int, network: State) -> Floats:
+    """A block at a time, each from the stretch before it, earlier blocks included."""
+    length = network["lookback"]
+    values = _before(x, origins, length)
+    while values.shape[1] < length + steps:
+        block = neural.predict(network["weights"], values[:, -length:])
+        values = np.concatenate([values, block.reshape(len(origins), network["block"], -1)], axis=1)
+    return values[:, length : length + steps]
 
 
 def delayed(x: Floats, origins: Ints, steps: int, network: State) -> Floats:
@@ -101,7 +111,7 @@ DESIGNS = {
     "phased_lstm": Design(neural.Shape(1, 90), held_inputs, sequences),
     "recursive_lstm": Design(neural.Shape(3, 90), powers, sequences, fed_back),
     "delayed_lstm": Design(neural.Shape(1, 25), measured_inputs, sequences, delayed),
-    "multistep_lstm": Design(neural.Shape(2, 150), powers, blocks, fed_back, lookback=720),
+    "multistep_lstm": Design(neural.Shape(2, 150), powers, blocks, chained, lookback=720),
     "known_input_lstm": Design(neural.Shape(1, 70), measured_inputs, sequences),
     "known_input_mlp": Design(neural.Shape(3, 70), measured_inputs, rows, lookback=1),
 }

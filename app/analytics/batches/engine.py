@@ -15,11 +15,13 @@ from app.analytics.batches.paths import Paths, render, simulate
 from app.analytics.batches.present import Present
 from app.analytics.batches.readings import Floats, Readings, State
 from app.analytics.batches.runs import label_key
+from app.analytics.batches.tape import interval_means
 from app.analytics.notices import InputError, Notice, Progress, no_progress
 from app.analytics.timegrid import Step, micro, shift, to_micros
 
 DEFAULT = "resample"
 ALGORITHMS = (DEFAULT, *DESIGNS)
+LONGEST_WINDOW = Step(days=53 * 7)
 QUARTER_HOUR = Step(seconds=900)
 
 
@@ -46,11 +48,7 @@ class Draw:
 
     def means(self, bounds: pd.DatetimeIndex) -> Floats:
         """The mean power between the bounds, as meters by paths by intervals."""
-        cuts = (to_micros(bounds) - self.begin) // self.step
-        part = self.power[:, :, cuts[0] : cuts[-1]]
-        if len(cuts) - 1 == part.shape[2]:
-            return part
-        return np.add.reduceat(part, cuts[:-1] - cuts[0], axis=2, dtype=float) / np.diff(cuts)
+        return interval_means(self.power, (to_micros(bounds) - self.begin) // self.step)
 
 
 def is_sensor(algorithm: str) -> bool:
@@ -64,6 +62,8 @@ def check_recipe(recipe: Recipe) -> None:
         raise InputError(
             "duplicate_phase", "List each phase once, where it first runs; repeats are learnt from history."
         )
+    if recipe.window.nominal > LONGEST_WINDOW.nominal:
+        raise InputError("invalid_window", f"`window` may be at most {LONGEST_WINDOW}.")
     if recipe.algorithm not in ALGORITHMS:
         raise InputError(
             "unknown_algorithm",

@@ -11,6 +11,7 @@ from app.analytics.batches.engine import QUARTER_HOUR, Draw, draw, is_sensor
 from app.analytics.batches.library import Library
 from app.analytics.batches.present import Present, situate
 from app.analytics.batches.readings import HOUR, Floats, Readings, State
+from app.analytics.batches.runs import UNKNOWN
 from app.analytics.notices import InputError
 from app.analytics.timegrid import DAY, MICROS, WEEK, Step, edges, micro, moment, shift
 
@@ -54,7 +55,7 @@ class _Setting:
         count = self.question.paths or min(int(np.clip(1_000_000 // steps, 200, 1000)), max(most, 20))
         if count > most:
             raise InputError(
-                "too_large", f"At most {most} `paths` fit this horizon: shorten it or use fewer."
+                "too_many_paths", f"At most {most} `paths` fit this horizon: shorten it or use fewer."
             )
         return draw(self.library, self.present, begin, end, count=count, seed=self.question.seed, hold=hold)
 
@@ -66,11 +67,13 @@ class _Setting:
         return moment(self.present.time(int(step)), timezone) if np.isfinite(step) else None
 
 
-def check_resolution(resolution: Step, step: int) -> None:
-    """Refuse a resolution that is not made of the process's steps."""
+def check_grid(seconds: float, resolution: Step, step: int) -> None:
+    """Refuse a resolution that is not made of the process's steps, or gives too many points in a span."""
     if resolution.nominal * MICROS % step or resolution.nominal > DAY.nominal:
         own = Step(seconds=step // MICROS)
         raise InputError("invalid_resolution", f"`resolution` must be a multiple of {own}, up to P1D.")
+    if seconds > _MOST_POINTS * resolution.nominal:
+        raise InputError("span_too_long", f"That is over {_MOST_POINTS} points: use a coarser `resolution`.")
 
 
 def _setting(
@@ -82,11 +85,9 @@ def _setting(
             f"{library.state['algorithm']} is a soft sensor: ask for its estimates instead.",
         )
     step = library.tape.step
-    check_resolution(question.resolution, step)
     if question.horizon.nominal > WEEK.nominal or question.horizon.nominal * MICROS % step:
         raise InputError("invalid_horizon", "`horizon` must be whole minutes, up to P7D.")
-    if question.horizon.nominal > _MOST_POINTS * question.resolution.nominal:
-        raise InputError("too_large", f"That is over {_MOST_POINTS} points: use a coarser `resolution`.")
+    check_grid(question.horizon.nominal, question.resolution, step)
     present = situate(library, readings, micro(question.start))
     start = moment(present.start, readings.timezone)
     end = shift(start, question.horizon)
@@ -142,8 +143,8 @@ def _next_batches(setting: _Setting, drawn: Draw) -> list[State]:
 
 def _running(setting: _Setting) -> State | None:
     present, rules = setting.present, setting.library.rules
-    state = present.tape.states[present.run]
-    if present.known_by != "phase" or any(notice.code == "stale_phase" for notice in present.notices):
+    state = present.state
+    if state == UNKNOWN or any(notice.code == "stale_phase" for notice in present.notices):
         return None
     since = setting.time(present.tape.starts[present.run])
     return {"phase": rules["names"][state], "in_batch": bool(state < rules["phases"]), "since": since}

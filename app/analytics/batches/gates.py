@@ -6,8 +6,9 @@ import numpy as np
 
 from app.analytics.batches.library import Library
 from app.analytics.batches.present import Present
-from app.analytics.batches.readings import Ints, overlaps
+from app.analytics.batches.readings import Flags, Ints, overlaps
 from app.analytics.batches.stops import regular_stops
+from app.analytics.batches.tape import Tape
 from app.analytics.notices import Notice
 
 NEVER = 2**40
@@ -73,52 +74,60 @@ def _restarts(usual: int, slips: Ints, now: int, batch: int, count: int, rng: np
     return now + np.rint(rng.exponential(max(now - usual, batch / 8), count)).astype(int)
 
 
+def _being_worked(tape: Tape, turns: Ints, grace: int, extra_work: Ints) -> Flags:
+    """The regular stops in which the latest batch began, well after the usual last one and unannounced."""
+    begun = tape.starts[tape.opens & (tape.starts > 0)].max(initial=-NEVER, keepdims=True)
+    return (turns[:, 0] + grace < begun) & (begun < turns[:, 1]) & ~overlaps(begun, begun + 1, extra_work)
+
+
+def _notices(library: Library, present: Present, ahead: Ints, *, regular: bool) -> list[Notice]:
+    """What to say of the planned stops that lie ahead, and of regular ones."""
+    notices = []
+    if len(ahead) and 0 <= present.state < library.rules["phases"] and ahead[0, 0] < present.now - 1:
+        detail = "A `shutdown` event covers the origin but a phase runs. The forecast follows the event."
+        notices.append(Notice("running_in_stop", detail))
+    if len(ahead) and not library.state["standby_seen"]:
+        detail = "No stop was seen in training: standby power is taken to be the lowest that is usual."
+        notices.append(Notice("standby_assumed", detail))
+    if regular:
+        detail = "The process usually stops in this horizon. If it will run, add an `extra_work` event."
+        notices.append(Notice("regular_stop", detail))
+    return notices
+
+
 def plan_gates(library: Library, present: Present, end: int, count: int, rng: np.random.Generator) -> Gates:
     """The stops from the present until the step `end`."""
-    tape, now, batch = present.tape, present.now, library.batch_steps
+    tape, now, batch, stops = present.tape, present.now, library.batch_steps, library.state["stops"]
 
     def steps(times: Ints) -> Ints:
         return (times - tape.origin + tape.step // 2) // tape.step
 
     planned, extra_work = (_merged(steps(present.readings.marked([k]))) for k in ("shutdown", "extra_work"))
-    stops = library.state["stops"]
     turns, chances = regular_stops(stops, tape.origin, present.time(end + batch), present.readings.timezone)
     turns, slips = steps(turns), np.rint(stops["slips"] / tape.step).astype(int)
-
-    state = tape.states[present.run] if present.known_by == "phase" else -1
-    # A stop in which a batch was begun, well after the usual last one, is being worked this time.
-    begun = tape.starts[tape.opens & (tape.starts > 0)].max(initial=-NEVER)
-    worked = (turns[:, 0] + max(batch // 2, slips[:, 0].max()) < begun) & (begun < turns[:, 1])
-    if len(extra_work) > 1 and overlaps(np.array([begun]), np.array([begun + 1]), extra_work)[0]:
-        worked[:] = False
-    turns, chances = turns[~worked], chances[~worked]
-
-    rest = None
-    if state >= library.rules["phases"]:
-        idle = np.array([[min(tape.starts[present.run], now - 1), now + 1]])
-        regular = turns[overlaps(turns[:, 0], turns[:, 1], idle), 1]
-        marked = planned[overlaps(planned[:, 0], planned[:, 1], idle), 1]
-        if len(regular) and regular.max() >= marked.max(initial=-NEVER) + batch // 2:
-            rest = _restarts(regular.max(), slips[:, 1], now, batch, count, rng)
-            rest = _unless_worked(np.full(count, now), rest, extra_work)
-            turns, chances = (values[turns[:, 1] > regular.max()] for values in (turns, chances))
-        elif len(marked):
-            rest = _restarts(min(marked.max(), end), np.zeros(1, dtype=int), now, batch, count, rng)
-
+    kept = ~_being_worked(tape, turns, max(batch // 2, slips[:, 0].max()), extra_work)
+    turns, chances = turns[kept], chances[kept]
     drawn = turns + slips[rng.integers(len(slips), size=(count, len(turns)))]
     closes = np.where(rng.random((count, len(turns))) < chances, drawn[..., 0] - batch // 2, NEVER)
+    opens, rest = drawn[..., 1], None
+
+    if present.state >= library.rules["phases"]:
+        idle = np.array([[min(tape.starts[present.run], now - 1), now + 1]])
+        regular = overlaps(turns[:, 0], turns[:, 1], idle)
+        usual_end = turns[regular, 1].max(initial=-NEVER)
+        planned_end = planned[overlaps(planned[:, 0], planned[:, 1], idle), 1].max(initial=-NEVER)
+        if usual_end >= planned_end + max(batch // 2, 1):
+            restart = _restarts(usual_end, slips[:, 1], now, batch, count, rng)
+            closes[:, regular], opens[:, regular] = now, restart[:, None]
+            rest = _unless_worked(np.full(count, now), restart, extra_work)
+        elif planned_end > -NEVER:
+            rest = _restarts(min(planned_end, end), np.zeros(1, dtype=int), now, batch, count, rng)
+            closes[:, regular] = NEVER
+
     horizon = np.array([[tape.size, end]])
-    notices = []
     ahead = planned[overlaps(planned[:, 0], planned[:, 1], horizon)]
-    if len(ahead) and 0 <= state < library.rules["phases"] and ahead[0, 0] < now - 1:
-        detail = (
-            "A `shutdown` event covers the origin but a phase is running. The forecast follows the event."
-        )
-        notices.append(Notice("running_in_stop", detail))
-    if len(ahead) and not library.state["standby_seen"]:
-        detail = "No stop was seen in training: standby power is taken to be the lowest that is usual."
-        notices.append(Notice("standby_assumed", detail))
-    if (rest is not None and not len(ahead)) or overlaps(turns[:, 0], turns[:, 1], horizon).any():
-        detail = "The process usually stops in this horizon. If it will run, add an `extra_work` event."
-        notices.append(Notice("regular_stop", detail))
-    return Gates(planned, extra_work, closes, drawn[..., 1], rest, notices)
+    middles = turns[overlaps(turns[:, 0], turns[:, 1], horizon)].sum(axis=1) // 2
+    unplanned = not overlaps(middles, middles + 1, planned).all()
+    return Gates(
+        planned, extra_work, closes, opens, rest, _notices(library, present, ahead, regular=unplanned)
+    )

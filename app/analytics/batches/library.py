@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.signal import correlate
 
 from app.analytics.batches import drift
 from app.analytics.batches.readings import DAY, MINUTE, Flags, Floats, Ints, Readings, State, overlaps
@@ -112,7 +111,7 @@ def _usable(tape: Tape, sound: Flags, layout: State) -> tuple[Floats, int]:
         count = len(np.setdiff1d(batch[in_phase], batch[in_phase & (shares < 0.5)]))
         if not count:
             raise InputError(
-                "not_enough_data",
+                "insufficient_history",
                 f"No whole batch in the training window has both its phases and readings of {name}. "
                 "Send more readings, or check `phases`, `window` and the meters' events.",
             )
@@ -145,11 +144,11 @@ def _memory(tape: Tape, usable: Flags) -> float:
     """For how many batches a likeness lasts, as in a product campaign: the integrated autocorrelation."""
     steps = tape.ends - tape.starts
     table = pd.DataFrame({"length": steps, "energy": tape.mean(tape.starts, tape.ends) * steps})
-    batches = table[usable].groupby(np.cumsum(tape.opens)[usable]).sum()
+    batches = table[usable].groupby(np.cumsum(tape.opens)[usable]).sum().tail(5000)
     ranks = batches.assign(power=batches["energy"] / batches["length"].clip(lower=1)).rank()
     longest = 1.0
     for values in (ranks - ranks.mean()).to_numpy().T:
-        likeness = correlate(values, values)[len(values) :] / max(values @ values, 1e-9)
+        likeness = np.correlate(values, values, "full")[len(values) :] / max(values @ values, 1e-9)
         lasting = np.logical_and.accumulate(likeness > 2 / np.sqrt(len(values)))
         longest = max(longest, 1 + 2 * float(likeness[lasting].sum()))
     return longest
@@ -187,7 +186,7 @@ def fit(readings: Readings, phases: list[str], start: int, end: int) -> tuple[St
     readings = readings.between(start, end)
     if not len(readings.power.starts):
         raise InputError(
-            "not_enough_data",
+            "insufficient_history",
             "The meter has no readings in the training window, which begins at its last `change` event "
             "if it has one. Send readings, or train until another time.",
         )

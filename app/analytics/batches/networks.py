@@ -74,7 +74,7 @@ def fit(
     reach = network["lookback"] + network["delay"] + network["block"]
     if steps < library.batch_steps or cut < reach + 3 * network["lookback"]:
         raise InputError(
-            "not_enough_data",
+            "insufficient_history",
             f"{library.state['algorithm']} needs at least 20 batches, and several times its `lookback` "
             "beyond its `delay`. Send more readings, or use the algorithm `resample`.",
         )

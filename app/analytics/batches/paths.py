@@ -10,6 +10,7 @@ from app.analytics.batches.library import Library
 from app.analytics.batches.matching import Matches, by_phase, by_power
 from app.analytics.batches.present import Present
 from app.analytics.batches.readings import Flags, Floats, Ints
+from app.analytics.batches.runs import UNKNOWN
 from app.analytics.notices import Notice
 
 _SWITCH_IN_BATCH, _SWITCH_BETWEEN = 0.08, 0.4
@@ -63,7 +64,7 @@ def _standby(library: Library, count: int, rng: np.random.Generator) -> Ints:
 def _opening(library: Library, present: Present, gates: Gates, rng: np.random.Generator) -> Matches:
     """What each path does first. The run -1 is a wait, after which a batch begins."""
     count = len(gates.closes)
-    if present.known_by != "phase":
+    if present.state == UNKNOWN:
         return by_power(library, present, count, rng)
     if gates.rest is not None:
         lengths = gates.rest - present.now

@@ -33,6 +33,11 @@ class Present:
         """The origin."""
         return self.time(self.tape.size)
 
+    @property
+    def state(self) -> int:
+        """The state at that moment, if the phase meter tells it."""
+        return int(self.tape.states[self.run]) if self.known_by == "phase" else UNKNOWN
+
     def time(self, step: int) -> int:
         """When a step of the tape begins."""
         return self.tape.origin + step * self.tape.step

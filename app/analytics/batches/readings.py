@@ -1,6 +1,6 @@
 """What was measured of a process, and how to see only the part of it that was known at some time."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -51,12 +51,17 @@ class Readings:
 
     def marked(self, kinds: Collection[str]) -> Ints:
         """The start and end of every event of those kinds, one row each."""
-        rows = [
-            (micro(span.start), FOREVER if span.end is None else micro(span.end))
-            for span in self.spans
-            if span.kind in kinds
-        ]
-        return np.array(sorted(rows), dtype=np.int64).reshape(-1, 2)
+        return span_bounds(self.spans, kinds)
+
+
+def span_bounds(spans: Iterable[Span], kinds: Collection[str]) -> Ints:
+    """The start and end of every span of those kinds, one row each, in order."""
+    rows = [
+        (micro(span.start), FOREVER if span.end is None else micro(span.end))
+        for span in spans
+        if span.kind in kinds
+    ]
+    return np.array(sorted(rows), dtype=np.int64).reshape(-1, 2)
 
 
 def _held(found: Pieces, start: int, end: int) -> Pieces:

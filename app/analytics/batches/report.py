@@ -32,14 +32,14 @@ def run_table(readings: Readings, phases: list[str], end: int) -> pd.DataFrame:
     table = {
         "start": runs.starts,
         "end": runs.ends,
-        "label": np.array([*rules["names"], None], dtype=object)[runs.states],
-        "in_phase": in_phase,
+        "phase": np.array([*rules["names"], None], dtype=object)[runs.states],
         "batch": np.where(place <= last, batch, -1),
         "whole": runs.whole & finished,
         "minutes": (runs.ends - runs.starts) / MINUTE,
         "energy": np.where(share >= _MEASURED, energy, np.nan),
     }
     found = pd.DataFrame(table)
+    found["mean_power"] = found["energy"] / found["minutes"] * 60
     found.attrs["reading_minutes"] = max(usual_length(readings.power), rules["spacing"]) / MINUTE
     return found
 
@@ -73,7 +73,7 @@ def _flags(runs: pd.DataFrame, table: pd.DataFrame, phases: list[str]) -> dict[i
     ):
         mark(which, code)
     for phase in phases if len(whole) >= _ENOUGH else ():
-        own = runs[runs["label"] == phase].groupby("batch")["minutes"]
+        own = runs[runs["phase"] == phase].groupby("batch")["minutes"]
         visits = own.size().reindex(whole.index, fill_value=0)
         rare = visits.map(visits.value_counts()) <= max(_RARE * len(whole), 1)
         usual = visits.mode().iloc[0]
@@ -107,8 +107,8 @@ def phase_statistics(runs: pd.DataFrame, batches: pd.DataFrame, phases: list[str
     """For each phase, then each other label: its runs' lengths, energy and power, its skips and repeats."""
     runs, complete = runs[runs["whole"]], batches.index[batches["complete"]]
     rows = []
-    for label in dict.fromkeys([*phases, *runs["label"].dropna()]):
-        own = runs[runs["label"] == label]
+    for label in dict.fromkeys([*phases, *runs["phase"].dropna()]):
+        own = runs[runs["phase"] == label]
         visits = own.groupby("batch").size().reindex(complete, fill_value=0)
         counted = label in phases and len(complete) > 0
         rows.append(
@@ -120,7 +120,7 @@ def phase_statistics(runs: pd.DataFrame, batches: pd.DataFrame, phases: list[str
                 "repeated_share": (visits > 1).mean() if counted else None,
                 "minutes": _spread(own["minutes"]),
                 "energy": _spread(own["energy"]),
-                "mean_power": _spread(own["energy"] / own["minutes"] * 60),
+                "mean_power": _spread(own["mean_power"]),
             }
         )
     return rows

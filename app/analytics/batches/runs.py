@@ -165,7 +165,7 @@ def learn_rules(readings: Readings, phases: list[str], end: int) -> State:
     levels = groups["level"].median().reindex(states)
     if levels[:count].isna().all():
         raise InputError(
-            "not_enough_data", "The meter has no readings from the times at which the phases ran."
+            "insufficient_history", "The meter has no readings from the times at which the phases ran."
         )
     batches = np.median(visits[visits > 0])
     usual = np.flatnonzero(visits >= batches / 2)

@@ -5,7 +5,7 @@ They are learnt as windows of the week. Left among the unplanned stops, they wou
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
+from scipy.special import bdtrc
 
 from app.analytics.batches.readings import DAY, MINUTE, Flags, Floats, Ints, State, overlaps
 from app.analytics.batches.runs import UNKNOWN, Runs
@@ -46,7 +46,7 @@ def _regular(stopped: Floats, share: float) -> Flags:
         turns = int(np.median(seen[:, slots].sum(axis=0)))
         kept = round(turns * float(np.nanmean(stopped[:, slots])))
         anywhere = np.mean(total[length:] - total[:-length] >= _MOSTLY * length)
-        regular[slots] = size / length * binom.sf(kept - 1, turns, anywhere) < _BY_CHANCE
+        regular[slots] = size / length * bdtrc(kept - 1, turns, anywhere) < _BY_CHANCE
     return regular
 
 

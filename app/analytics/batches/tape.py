@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import nnls
 
 from app.analytics.batches.cycles import find_cycles
 from app.analytics.batches.readings import (
@@ -100,6 +99,8 @@ def state_levels(found: Pieces, runs: Runs, rules: State, step: int) -> Floats |
     """For a meter that is slower than the grid, each state's relative power; the last is for unknown."""
     if usual_length(found) < 1.5 * step or (found.values < 0).any() or not found.values.any():
         return None
+    from scipy.optimize import nnls  # Slow to import, and few processes need it.
+
     starts, ends, piece, states = _slices(found, runs)
     time_in = np.zeros((len(found.starts), len(rules["names"]) + 1))
     np.add.at(time_in, (piece, states), (ends - starts) / step)
@@ -181,3 +182,11 @@ def record(readings: Readings, runs: Runs, layout: State, start: int, end: int) 
 def replay(readings: Readings, layout: State, start: int, end: int) -> Tape:
     """The tape of a span in hindsight, cut by rules that were learnt before."""
     return record(readings, find_runs(readings, layout["rules"], end), layout, start, end)
+
+
+def interval_means(values: Floats, cuts: Ints) -> Floats:
+    """The means between those steps, along the last axis."""
+    part = values[..., cuts[0] : cuts[-1]]
+    if len(cuts) - 1 == part.shape[-1]:
+        return part
+    return np.add.reduceat(part, cuts[:-1] - cuts[0], axis=-1, dtype=float) / np.diff(cuts)

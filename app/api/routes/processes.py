@@ -1,0 +1,125 @@
+"""Batch processes: their batches, training, forecasts and backtests."""
+
+from typing import Annotated
+
+from fastapi import Query, Response
+
+from app.api.dependencies import JOB_ROUTE, Db, PathId, Waiter
+from app.api.routing import new_router
+from app.api.versions import add_version_routes
+from app.schemas.common import PageQuery, SpanQuery
+from app.schemas.jobs import Job, Jobs, JobsQuery
+from app.schemas.models import TrainIn
+from app.schemas.process_batches import Batches, BatchesQuery, Phases
+from app.schemas.process_forecasts import (
+    Estimates,
+    EstimatesQuery,
+    PeaksQuery,
+    ProcessForecast,
+    ProcessForecastQuery,
+    ProcessPeaks,
+    WhatIf,
+    WhatIfQuery,
+)
+from app.schemas.processes import ProcessBacktestIn, Processes, ProcessIn, ProcessOut, ProcessPatch, SearchIn
+from app.services import jobs, recipes
+from app.services.processes import backtests, batches, catalog, forecasts, training
+
+router = new_router("processes", "/v1/processes")
+
+
+@router.post("", status_code=201)
+def create_process(tx: Db, body: ProcessIn, response: Response) -> ProcessOut:
+    """Register a batch process."""
+    response.headers["Location"] = f"/v1/processes/{body.id}"
+    return catalog.create(tx, body)
+
+
+@router.get("")
+def list_processes(tx: Db, query: Annotated[PageQuery, Query()]) -> Processes:
+    """The processes, in order of id."""
+    return catalog.page(tx, query)
+
+
+@router.get("/{id}")
+def get_process(tx: Db, id: PathId) -> ProcessOut:
+    """One process."""
+    return catalog.describe(tx, id)
+
+
+@router.patch("/{id}")
+def change_process(tx: Db, id: PathId, body: ProcessPatch) -> ProcessOut:
+    """Change some fields. Forecasts follow at the next training."""
+    return catalog.update(tx, id, body.model_dump(exclude_unset=True))
+
+
+@router.delete("/{id}", status_code=204)
+def delete_process(tx: Db, id: PathId) -> None:
+    """Delete a process with its versions."""
+    recipes.delete(tx, "process", id)
+
+
+@router.get("/{id}/batches")
+def list_batches(tx: Db, id: PathId, query: Annotated[BatchesQuery, Query()]) -> Batches:
+    """The batches that ran, with their duration and energy, and why any was unusual."""
+    return batches.page(tx, id, query)
+
+
+@router.get("/{id}/phases")
+def list_phases(tx: Db, id: PathId, query: Annotated[SpanQuery, Query()]) -> Phases:
+    """Each phase's duration, energy and power, and how often it is skipped or repeated."""
+    return batches.phases(tx, id, query)
+
+
+@router.post("/{id}/train", **JOB_ROUTE)
+async def train_process(id: PathId, waiter: Waiter, body: TrainIn | None = None) -> Job:
+    """Train a new version. The job's `result` has its number."""
+    return await waiter.start(training.request, id, body or TrainIn())
+
+
+@router.post("/{id}/search", **JOB_ROUTE)
+async def search_process(id: PathId, waiter: Waiter, body: SearchIn | None = None) -> Job:
+    """Train the process's network in several sizes, and keep the best as a new version."""
+    return await waiter.start(training.request_search, id, body or SearchIn())
+
+
+@router.get("/{id}/forecast")
+def forecast_process(tx: Db, id: PathId, query: Annotated[ProcessForecastQuery, Query()]) -> ProcessForecast:
+    """Mean power with intervals, the next batch starts, and the chance of passing `peak_limit`."""
+    return forecasts.forecast(tx, id, query)
+
+
+@router.get("/{id}/peaks")
+def forecast_peaks(tx: Db, id: PathId, query: Annotated[PeaksQuery, Query()]) -> ProcessPeaks:
+    """The forecast's clock quarter-hours alone, as a table."""
+    return forecasts.peaks(tx, id, query)
+
+
+@router.get("/{id}/what-if")
+def try_holds(tx: Db, id: PathId, query: Annotated[WhatIfQuery, Query()]) -> WhatIf:
+    """The change in peak risk when the next batch is held back."""
+    return forecasts.what_if(tx, id, query)
+
+
+@router.get("/{id}/estimates")
+def estimate_power(tx: Db, id: PathId, query: Annotated[EstimatesQuery, Query()]) -> Estimates:
+    """A soft sensor's power, from the measured phase and drivers."""
+    return forecasts.estimates(tx, id, query)
+
+
+@router.post("/{id}/backtests", **JOB_ROUTE)
+async def backtest_process(id: PathId, waiter: Waiter, body: ProcessBacktestIn | None = None) -> Job:
+    """Forecast from rolling origins. The job's `result` has the errors by lead time, beside baselines."""
+    return await waiter.start(backtests.request, id, body or ProcessBacktestIn())
+
+
+@router.get("/{id}/backtests")
+def list_process_backtests(tx: Db, id: PathId, query: Annotated[PageQuery, Query()]) -> Jobs:
+    """A process's backtests, newest first."""
+    subject, limit = recipes.get(tx, "process", id).id, min(query.limit, 100)
+    return jobs.page(
+        tx, JobsQuery(kind="processes.backtest", subject=subject, cursor=query.cursor, limit=limit)
+    )
+
+
+add_version_routes(router, "/{id}", "process")

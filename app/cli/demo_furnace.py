@@ -1,0 +1,51 @@
+"""The demo's simulated steel mill, loaded through the API."""
+
+import httpx
+import pandas as pd
+
+from app.analytics.simulated import furnace
+
+_DAYS = 21
+_FOLLOWERS = [name for name in furnace.METERS if name != "furnace"]
+
+
+def _create(client: httpx.Client, kind: str, body: dict[str, object]) -> None:
+    """Create a meter or a process, unless an earlier run did."""
+    known = client.get(f"/v1/{kind}", params={"limit": 10_000}).json()[kind]
+    if all(each["id"] != body["id"] for each in known):
+        client.post(f"/v1/{kind}", json=body)
+
+
+def _send(client: httpx.Client, meter: str, values: pd.Series, **fields: str) -> None:
+    name = f"Simulated mill: {values.name}"
+    _create(client, "meters", {"id": meter, "name": name, "timezone": str(values.index.tz), **fields})
+    text = values.rename("value").to_csv(index_label="timestamp", date_format="%Y-%m-%dT%H:%M:%S%z")
+    client.post(f"/v1/meters/{meter}/readings", content=text, headers={"Content-Type": "text/csv"})
+
+
+def load(client: httpx.Client, end: pd.Timestamp) -> str:
+    """Load three weeks that end at `end`, train the process `furnace`, and give a forecast's path."""
+    start = end.floor("min", ambiguous=True) - pd.Timedelta(days=_DAYS)
+    table = furnace.simulate(start, _DAYS)
+    meters = {name: "furnace-kw" if name == "furnace" else f"furnace-{name}" for name in table}
+    _send(client, meters["phase"], table["phase"], kind="state")
+    for kind, units in (("rate", furnace.METERS), ("gauge", furnace.DRIVERS)):
+        for name, unit in units.items():
+            _send(client, meters[name], table[name], kind=kind, unit=unit, interval="PT1M")
+    for sunday in pd.date_range(start.date(), periods=_DAYS // 7 + 3, freq="W-SUN"):
+        days = {"start": f"{sunday:%Y-%m-%d}", "end": f"{sunday + pd.DateOffset(days=1):%Y-%m-%d}"}
+        client.post("/v1/meters/furnace-kw/events", json={"kind": "shutdown", "note": "Sunday", **days})
+    process: dict[str, object] = {
+        "id": "furnace",
+        "name": "Simulated arc furnace",
+        "meter": "furnace-kw",
+        "phase_meter": "furnace-phase",
+        "phases": furnace.PHASES,
+        "drivers": [meters[name] for name in furnace.DRIVERS],
+        "followers": [meters[name] for name in _FOLLOWERS],
+    }
+    _create(client, "processes", process)
+    job = client.post("/v1/processes/furnace/train", params={"wait": 120}, timeout=150).json()
+    if job["status"] != "succeeded":
+        raise RuntimeError(f"Training the simulated furnace {job['status']}: {job['error']}")
+    return "/v1/processes/furnace/forecast?peak_limit=33000&plant_limit=39000"

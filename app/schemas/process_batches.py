@@ -1,0 +1,98 @@
+"""The batches that a process ran, and the statistics of its phases."""
+
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from app.schemas.common import Answer, Page, SpanPageQuery, Time
+
+
+class BatchesQuery(SpanPageQuery):
+    """The batches that began in a span: by default the process's `window` up to the last reading."""
+
+    unusual: bool | None = Field(None, description="Only the unusual ones, or only the others.")
+
+
+class Flag(Answer):
+    """Why a batch is unusual."""
+
+    code: Literal[
+        "long",
+        "short",
+        "high_energy",
+        "low_energy",
+        "phase_long",
+        "phase_skipped",
+        "phase_repeated",
+        "phase_added",
+    ]
+    phase: str | None
+
+
+class Run(Answer):
+    """One phase of a batch, or a pause in it."""
+
+    phase: str | None = Field(description="Null where the phase meter showed nothing.")
+    start: Time
+    minutes: float
+    energy: float | None
+
+
+class Batch(Answer):
+    """One batch, from the start of its first phase to the end of its last."""
+
+    start: Time
+    end: Time
+    minutes: float
+    energy: float | None = Field(description="Null if the meter has a gap in it.")
+    mean_power: float | None
+    complete: bool = Field(description="Its start, its end and all between were seen.")
+    unusual: bool
+    flags: list[Flag]
+    phases: list[Run]
+
+
+class Batches(Page):
+    """Batches, oldest first."""
+
+    table: ClassVar = "batches"
+
+    process: str
+    unit: str = Field(description="Of power.")
+    total_unit: str = Field(description="Of energy.")
+    batches: list[Batch]
+
+
+class Spread(Answer):
+    """How a quantity is distributed."""
+
+    mean: float
+    std: float | None
+    p5: float
+    median: float
+    p95: float
+
+
+class PhaseStatistics(Answer):
+    """The whole runs of a phase, or of a label that is not one."""
+
+    phase: str
+    in_batch: bool
+    count: int
+    skipped_share: float | None = Field(description="Of the complete batches.")
+    repeated_share: float | None
+    minutes: Spread | None
+    energy: Spread | None
+    mean_power: Spread | None
+
+
+class Phases(Answer):
+    """The phases in running order, then the other labels."""
+
+    table: ClassVar = "phases"
+
+    process: str
+    unit: str
+    total_unit: str
+    batches: int = Field(description="Complete ones in the span.")
+    phases: list[PhaseStatistics]

@@ -1,0 +1,76 @@
+"""Creating and changing processes."""
+
+from typing import Any
+
+from app.analytics import units
+from app.analytics.batches.engine import check_recipe
+from app.analytics.notices import InputError
+from app.analytics.resample import LEVELS
+from app.schemas.common import PageQuery
+from app.schemas.processes import Follower, Processes, ProcessIn, ProcessOut
+from app.services import recipes
+from app.services.meters.meter import Meter, named_meters
+from app.services.processes.process import from_spec
+from app.storage.store import Tx
+
+
+def _followers(tx: Tx, body: ProcessIn) -> list[Follower]:
+    """The followers, each saying whether it counts towards the plant."""
+    followers = [Follower(meter=each) if isinstance(each, str) else each for each in body.followers]
+    main, *meters = named_meters(tx, [body.meter, *(follower.meter for follower in followers)])
+    for meter in (main, *meters):
+        if meter.kind in LEVELS:
+            raise InputError(
+                "invalid_process",
+                f"{meter.id} is a {meter.kind} meter: power needs a rate, interval, counter or virtual one.",
+            )
+    settled = []
+    for follower, meter in zip(followers, meters, strict=True):
+        adds_up = units.compatible(meter.unit, main.unit)
+        if follower.in_plant and not adds_up:
+            raise InputError(
+                "unit_mismatch", f"The {meter.unit} of {meter.id} cannot be added to {main.unit}."
+            )
+        settled.append(Follower(meter=meter.id, in_plant=adds_up and follower.in_plant is not False))
+    return settled
+
+
+def _checked(tx: Tx, body: ProcessIn) -> tuple[ProcessIn, list[Meter]]:
+    """The process with its defaults filled in, and its meters."""
+    body = body.model_copy(update={"followers": _followers(tx, body)})
+    process = from_spec(tx, body.model_dump())
+    if process.phase_meter.kind != "state":
+        raise InputError(
+            "invalid_process", f"phase_meter must be of the kind state; {body.phase_meter} is not."
+        )
+    if len({meter.id for meter in process.sources}) < len(process.sources):
+        raise InputError(
+            "invalid_process", "Name each meter once, as `meter`, `phase_meter`, a driver or a follower."
+        )
+    check_recipe(process.recipe)
+    return body, process.sources
+
+
+def create(tx: Tx, body: ProcessIn) -> ProcessOut:
+    """Register a process."""
+    return describe(tx, recipes.create(tx, "process", *_checked(tx, body)).id)
+
+
+def describe(tx: Tx, process_id: str) -> ProcessOut:
+    """One process."""
+    return ProcessOut(**recipes.describe(tx, recipes.get(tx, "process", process_id))[0])
+
+
+def page(tx: Tx, query: PageQuery) -> Processes:
+    """A page of processes."""
+    found, cursor = recipes.page(tx, "process", query)
+    return Processes(processes=[ProcessOut(**fields) for fields in found], next=cursor)
+
+
+def update(tx: Tx, process_id: str, changes: dict[str, Any]) -> ProcessOut:
+    """Change a process. A new algorithm starts from its own default settings."""
+    row = recipes.get(tx, "process", process_id, lock=True)
+    if changes.get("algorithm", row.spec["algorithm"]) != row.spec["algorithm"]:
+        changes = {"settings": {}} | changes
+    recipes.update(tx, row, *_checked(tx, ProcessIn.model_validate(recipes.merged(row.spec, changes))))
+    return describe(tx, process_id)

@@ -1,0 +1,59 @@
+"""Reading a process's meters for the analytics."""
+
+import numpy as np
+
+from app.analytics.batches.readings import HOUR, Readings, amounts, overlaps, span_bounds
+from app.analytics.resample import LEVELS, Pieces
+from app.services.meters import events, series, virtual
+from app.services.meters.meter import Meter
+from app.services.processes.process import Process, hourly
+from app.storage.store import Tx
+
+
+def _summed(parts: list[tuple[Pieces, float]]) -> Pieces:
+    """A weighted sum, wherever every part is measured."""
+    bounds = np.unique(np.concatenate([times for found, _ in parts for times in (found.starts, found.ends)]))
+    starts, ends = bounds[:-1], bounds[1:]
+    values, shares = zip(*(amounts(found, starts, ends) for found, _ in parts), strict=True)
+    total = np.array([weight for _, weight in parts]) @ np.array(values)
+    return Pieces(starts, ends, total).where(np.min(shares, axis=0) > 0.5)
+
+
+def _pieces(tx: Tx, meter: Meter, start: int, end: int, before: int | None) -> Pieces:
+    """A meter's pieces, without those that are faulty or whose course in time is unknown."""
+    if meter.kind == "virtual":
+        leaves = virtual.leaves(tx, meter)
+        found = _summed([(_pieces(tx, part, start, end, before), weight) for part, weight in leaves])
+    else:
+        lots = series.lots(tx, meter, start, end, before=before)
+        kept = [lot if lot.whole is None else lot.where(~lot.whole) for lot in lots]
+        found = Pieces(*map(np.concatenate, zip(*((k.starts, k.ends, k.values) for k in kept), strict=True)))
+    return found.where(~overlaps(found.starts, found.ends, span_bounds(events.spans(tx, meter), ["fault"])))
+
+
+def _driver(found: Pieces, meter: Meter) -> Pieces:
+    """A driver as levels. What stands for an interval is known only as that ends."""
+    if meter.kind in LEVELS and not meter.shape.has_spans:
+        return found
+    values = found.values if meter.kind in LEVELS else found.values / (found.ends - found.starts) * HOUR
+    return Pieces(found.ends - 1, found.ends, values)
+
+
+def load(tx: Tx, process: Process, start: int, end: int, *, strict: bool = True) -> Readings:
+    """The readings of a span. If `strict`, none from `end` on has any bearing."""
+
+    def pieces(meter: Meter) -> Pieces:
+        return _pieces(tx, meter, start, end, end if strict else None)
+
+    def power(meter: Meter) -> Pieces:
+        found = pieces(meter)
+        return Pieces(found.starts, found.ends, found.values / hourly(meter))
+
+    readings = Readings(
+        pieces(process.phase_meter),
+        {meter.id: power(meter) for meter in process.meters},
+        {meter.id: _driver(pieces(meter), meter) for meter in process.drivers},
+        (*events.spans(tx, process.meter), *events.spans(tx, process.phase_meter)),
+        process.meter.timezone,
+    )
+    return readings.between(start, end)

@@ -1,0 +1,141 @@
+"""Accuracy, calibration and speed of the batch forecasts, on simulated processes.
+
+python -m benchmarks.batches [default] [methods] [speed] [--published]
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from app.analytics.batches.backtest import Trial, backtest
+from app.analytics.batches.engine import DEFAULT, Recipe, train
+from app.analytics.batches.forecast import Question, forecast
+from app.analytics.batches.library import Library
+from app.analytics.batches.networks import Settings
+from app.analytics.simulated.furnace import FULL_LOAD, METERS
+from app.analytics.timegrid import HOUR, Step
+from benchmarks import simulated_processes as simulated
+from benchmarks.simulated_processes import Process, day
+
+SEED = 2025
+SMALL = {
+    "phased_lstm": Settings(1, 48),
+    "recursive_lstm": Settings(2, 32),
+    "delayed_lstm": Settings(),
+    "multistep_lstm": Settings(1, 48, lookback=120),
+    "known_input_lstm": Settings(1, 48),
+    "known_input_mlp": Settings(),
+}
+"""Sizes at which all the networks train in a few minutes on one core."""
+
+
+def _table(head: list[str], rows: list[list[Any]]) -> None:
+    def cell(value: Any) -> str:
+        return "" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value)
+
+    for row in (head, ["---"] * len(head), *rows):
+        print("|", " | ".join(map(cell, row)), "|")
+    print(flush=True)
+
+
+def _run(process: Process, recipes: list[Recipe], learnt: float, days: float, every: str) -> dict[str, Any]:
+    readings = replace(process.readings, meters={"main": process.readings.power})
+    found = backtest(recipes, readings, Trial(day(learnt), day(days), HOUR, Step.parse(every)))
+    return {row["algorithm"]: row for row in found["algorithms"]}
+
+
+def default() -> None:
+    """The default on each process: its next quarter-hour against the baselines', coverage and calibration."""
+    mill = simulated.furnace(84, SEED)
+    cases = [
+        ("furnace", mill, 28, 84, "PT37M"),
+        ("furnace, origins on the quarter-hour", mill, 28, 84, "PT75M"),
+        ("furnace, one day learnt", mill, 1, 28, "PT67M"),
+        ("reactor", simulated.reactor(240, SEED), 84, 240, "PT217M"),
+        ("reactor, four days learnt", simulated.reactor(84, SEED), 4, 84, "PT217M"),
+        ("press", simulated.press(56, SEED), 28, 56, "PT67M"),
+    ]
+    rows, found = [], {}
+    for name, process, *span in cases:
+        found[name] = _run(process, [Recipe(process.phases)], *span)
+        own, mean = found[name][DEFAULT], found[name]["overall_mean"]["next_quarter_hour"]
+        ratios = [
+            found[name][other]["next_quarter_hour"]["rmse"] / mean["rmse"]
+            for other in (DEFAULT, "batch_profile", "persistence")
+        ]
+        coverages = [own[key]["coverage"] for key in ("minutes", "next_quarter_hour", "quarter_hours")]
+        rows.append([name, mean["count"], *ratios, *coverages])
+    head = ["Origins", DEFAULT, "batch_profile", "persistence", "Minutes", "Next quarter", "All quarters"]
+    _table(["Process", *head], rows)
+    for name in ("furnace", "reactor", "press"):
+        for key in ("quarter_hour_calibration", "horizon_calibration"):
+            scored = found[name][DEFAULT][key]
+            print(name, key, {field: round(value, 3) for field, value in scored.items() if field != "bins"})
+            _table(list(scored["bins"][0]), [list(row.values()) for row in scored["bins"]])
+
+
+def methods(*, published: bool) -> None:
+    """Every algorithm on the furnace, by RMSE as a share of full load."""
+    mill = simulated.furnace(42, SEED)
+    recipes = [Recipe(mill.phases, name, Settings() if published else size) for name, size in SMALL.items()]
+    rows = []
+    for name, row in _run(mill, [Recipe(mill.phases), *recipes], 28, 42, "PT52M").items():
+        scored = [row["by_minute"][0], row["by_minute"][9], row["minutes"], *row["by_quarter_hour"]]
+        rows.append([name, *(each["rmse"] / FULL_LOAD for each in scored), row["quarter_hours"]["coverage"]])
+    quarters = ["Running quarter", "Next", "2nd", "3rd", "4th"]
+    _table(["Algorithm", "Minute 1", "Minute 10", "All minutes", *quarters, "Coverage"], rows)
+
+
+def _seconds(work: Callable[[], Any]) -> float:
+    times = []
+    for _ in range(5):
+        began = time.process_time()
+        work()
+        times.append(time.process_time() - began)
+    return float(np.median(times))
+
+
+def _timing(name: str, process: Process, plant: dict[str, float], horizon: str) -> list[Any]:
+    state = train(Recipe(process.phases), process.readings, day(79.4).floor("min"))[0]
+    question = Question(
+        day(79.4).floor("min"), Step.parse(horizon), Step.parse("PT1M"), 90, 33_000, paths=200
+    )
+    shape, rng = (len(state["meters"]), 200, question.horizon.nominal // 60), np.random.default_rng(0)
+    seconds = _seconds(lambda: forecast(Library(state), process.readings, question, plant))
+    floor = _seconds(lambda: np.quantile(rng.random(shape, dtype=np.float32), [0.05, 0.95], axis=1))
+    return [name, horizon, seconds, seconds / floor]
+
+
+def speed() -> None:
+    """A forecast of 200 paths from readings in memory, beside drawing as many numbers and their quantiles."""
+    mill = simulated.furnace(84, SEED)
+    alone = replace(mill, readings=replace(mill.readings, meters={"furnace": mill.readings.power}))
+    plant = {name: 1.0 for name, unit in METERS.items() if unit == "kW"}
+    rows = [
+        _timing("furnace", alone, {}, "P1D"),
+        _timing("furnace", alone, {}, "P7D"),
+        _timing("furnace and four followers", mill, plant, "P1D"),
+        _timing("press", simulated.press(84, SEED), {}, "P1D"),
+    ]
+    _table(["Process", "Horizon", "CPU seconds", "Times the floor"], rows)
+
+
+def main() -> None:
+    """Run the parts that are named, or all."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="default, methods or speed")
+    parser.add_argument("--published", action="store_true", help="train the networks at their default sizes")
+    arguments = parser.parse_args()
+    parts = {"default": default, "methods": lambda: methods(published=arguments.published), "speed": speed}
+    if unknown := set(arguments.parts) - parts.keys():
+        parser.error(f"unknown part: {', '.join(unknown)}")
+    for name in arguments.parts or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
