@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import ConfigDict, Field
 
+from app.schemas.anomalies import Monitoring
 from app.schemas.common import (
     Answer,
     Duration,
@@ -41,6 +42,7 @@ class ModelIn(Method):
     horizon: Duration = "P7D"
     seed: int = Field(0, ge=0, lt=2**31)
     retraining: Retraining = Retraining()
+    monitoring: Monitoring = Monitoring()
 
 
 ModelPatch = patch_of(ModelIn, without=("id", "meter"))

@@ -1,8 +1,69 @@
-"""What runs by itself."""
+"""What runs by itself: the weekly runs, scans of new readings, and webhook deliveries."""
 
+import logging
+import threading
 from collections.abc import Callable
+from datetime import datetime
+
+from dbos import DBOS
+
+from app.services.monitoring import calendar, deliveries, scanning
+from app.storage.errors import StorageError
+from app.worker.workflows import store
+
+_PREFIX = "weekly-"
+_MONDAYS = f"{calendar.MINUTES_PAST_MIDNIGHT} 0 * * 1"
+
+log = logging.getLogger(__name__)
+_couriers: dict[str, threading.Thread] = {}
+
+
+@DBOS.step(name="queue_weekly_runs")
+def _queue(zone: str) -> None:
+    calendar.queue_runs(store(), zone)
+
+
+@DBOS.workflow(name="start_week")
+def start_week(_scheduled: datetime, zone: str) -> None:
+    """Queue the weekly runs of one zone's models."""
+    _queue(zone)
+
+
+def _keep_schedules() -> None:
+    """Give each zone that has a model one schedule, and make up the runs that no worker was there for."""
+    zones = {_PREFIX + zone: zone for zone in calendar.zones(store())}
+    existing = {each["schedule_name"] for each in DBOS.list_schedules(schedule_name_prefix=_PREFIX)}
+    for name in existing - zones.keys():
+        DBOS.delete_schedule(name)
+    for name, zone in zones.items():
+        calendar.queue_runs(store(), zone)
+        if name not in existing:
+            timing = {"schedule": _MONDAYS, "cron_timezone": zone}
+            DBOS.apply_schedules(
+                [{"schedule_name": name, "workflow_fn": start_week, "context": zone, **timing}]
+            )
+
+
+def _deliver(webhook_id: str) -> None:
+    try:
+        deliveries.deliver(store(), webhook_id)
+    except StorageError as error:
+        log.warning(error.detail, extra={"code": error.code})
+
+
+def _send_messages() -> None:
+    """A thread for each webhook with a message due, so that none waits for a job or for a slow receiver."""
+    for name in deliveries.owed(store()):
+        if name not in _couriers or not _couriers[name].is_alive():
+            _couriers[name] = threading.Thread(target=_deliver, args=[name], daemon=True)
+            _couriers[name].start()
 
 
 def start() -> list[tuple[Callable[[], object], float]]:
-    """Set up the schedules once DBOS runs, and give the duties to repeat, each with its seconds."""
-    return []
+    """The duties to repeat once DBOS runs, each with its seconds."""
+    return [
+        (_keep_schedules, 60),
+        (lambda: scanning.scan_due(store()), 5),
+        (_send_messages, 0.5),
+        (lambda: deliveries.forget_old(store()), 3600),
+    ]

@@ -6,6 +6,7 @@ from app.services import paging, recipes
 from app.services.errors import NotFoundError
 from app.services.meters.meter import get_meter
 from app.services.models import forecasts
+from app.services.monitoring import deliveries
 from app.storage import forecasts as stored
 from app.storage import recipes as stored_recipes
 from app.storage.store import Tx
@@ -32,6 +33,7 @@ def issue(tx: Tx, model_id: str, query: ForecastQuery) -> IssuedForecast:
             **span,
         )
     )
+    deliveries.announce(tx, "forecast.issued", issued)
     return issued
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from app.analytics import timegrid
+from app.analytics.detectors.faults import without_faults
 from app.analytics.forecasters.table import ALGORITHMS
 from app.analytics.forecasting import Inputs, Recipe
 from app.analytics.forecasting.policy import Policy
@@ -56,7 +57,7 @@ def readings_end(tx: Tx, model: Model) -> pd.Timestamp:
     return timegrid.floor(series.required_extent(tx, model.meter)[1], model.recipe.resolution)
 
 
-def inputs(tx: Tx, model: Model, start: pd.Timestamp, end: pd.Timestamp) -> Inputs:
+def measured(tx: Tx, model: Model, start: pd.Timestamp, end: pd.Timestamp) -> Inputs:
     """The meter and its drivers over a span, from no reading at or after its end, and without plans."""
     step = model.recipe.resolution
     edges = series.grid(tx, start, end, step)
@@ -68,3 +69,8 @@ def inputs(tx: Tx, model: Model, start: pd.Timestamp, end: pd.Timestamp) -> Inpu
     return Inputs(
         model.meter.site, target, drivers, spans=events.spans(tx, model.meter), non_negative=not exports
     )
+
+
+def inputs(tx: Tx, model: Model, start: pd.Timestamp, end: pd.Timestamp) -> Inputs:
+    """What may be learnt from over a span: what was measured, less frozen and dropped-out readings."""
+    return without_faults(measured(tx, model, start, end), model.recipe.resolution)

@@ -5,11 +5,12 @@ from typing import Any
 import pandas as pd
 
 from app.analytics import forecasting, timegrid
+from app.analytics.detectors.faults import without_faults
 from app.analytics.notices import InputError, Notice, Progress
 from app.schemas.jobs import Job, Jobs
 from app.schemas.models import TrainIn, TrainManyIn
 from app.services import jobs, recipes, versions
-from app.services.models.model import RECIPE_FIELDS, from_spec, inputs, readings_end
+from app.services.models.model import RECIPE_FIELDS, from_spec, measured, readings_end
 from app.storage import recipes as stored
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
@@ -38,9 +39,15 @@ def train(
     end = readings_end(tx, model)
     if until is not None:
         end = min(end, timegrid.floor(until, model.recipe.resolution))
-    data = inputs(tx, model, timegrid.shift(end, model.recipe.window, -1), end)
+    held = measured(tx, model, timegrid.shift(end, model.recipe.window, -1), end)
+    data = without_faults(held, model.recipe.resolution)
     state = forecasting.train(model.recipe, data, end, lambda share: progress(0.05 + 0.9 * share))
     start = data.target.first_valid_index()
+    notices = [Notice(**notice) for notice in state["warnings"]]
+    if faulty := held.target.count() - data.target.count():
+        notices.append(
+            Notice("faults_left_out", f"{faulty:,} frozen or dropped-out steps were not learnt from.")
+        )
     number = versions.save(
         tx,
         row,
@@ -50,7 +57,7 @@ def train(
         data=pd.concat([data.target.rename(spec["meter"]), data.drivers], axis=1).loc[start:],
         window=(start, end),
         metrics=state["metrics"],
-        warnings=[Notice(**notice) for notice in state["warnings"]],
+        warnings=notices,
         activate=activate,
     )
     saved = versions.describe(tx, row, number)

@@ -1,0 +1,160 @@
+"""Baselines, scores and anomalies."""
+
+from typing import ClassVar, Literal
+
+from pydantic import ConfigDict, Field
+from typing_extensions import TypedDict
+
+from app.analytics.detectors.base import DetectorName, Kind, Options, Rule
+from app.formats.options import ReadOptions
+from app.schemas.common import (
+    Answer,
+    CodedWarning,
+    Duration,
+    Id,
+    Level,
+    Page,
+    PageQuery,
+    Request,
+    SpanPageQuery,
+    SpanQuery,
+    Text,
+    Time,
+    When,
+    patch_of,
+)
+
+Status = Literal["open", "acknowledged", "dismissed", "withdrawn"]
+Overrides = patch_of(Options, without=())
+"""A request's own detector and settings, in place of the model's."""
+
+
+class Monitoring(Options):
+    """How a model is watched."""
+
+    weekly: bool = Field(True, description="Whether it has a run every Monday.")
+    scan: bool = Field(True, description="Whether new readings are scanned for anomalies.")
+    scan_every: Duration = Field("PT5M", description="The least time between two scans.")
+    max_silence: Duration = Field("P2D", description="A meter that is silent for longer is `missing`.")
+
+
+class ScoreQuery(Overrides, ReadOptions):  # type: ignore[valid-type, misc]
+    """How to read a body, and how to judge it."""
+
+    level: Level = 90
+
+
+class BaselinePoint(TypedDict):
+    """The amount in the step that starts at `timestamp`, and what was expected of it."""
+
+    timestamp: Time
+    value: float | None
+    expected: float | None
+    lower: float | None
+    upper: float | None
+
+
+class ScoredPoint(BaselinePoint):
+    """A judged step. Amounts are those of its `coverage`: the share of it that the readings measure."""
+
+    score: float | None
+    anomalous: bool
+    kind: Kind | None
+    rule: Rule | None
+    coverage: float
+
+
+class Judged(Answer):
+    """What every answer about a model's readings says."""
+
+    model: str
+    version: int
+    unit: str
+    resolution: str
+    warnings: list[CodedWarning]
+
+
+class Scores(Judged):
+    """Readings, judged step by step."""
+
+    table: ClassVar = "points"
+
+    detector: DetectorName
+    level: float
+    points: list[ScoredPoint]
+
+
+class BaselineQuery(SpanQuery):
+    """A span of up to two years; by default the last four weeks of readings."""
+
+    level: Level = 90
+
+
+class Baseline(Judged):
+    """Readings beside what was expected of them on the Monday before."""
+
+    table: ClassVar = "points"
+
+    level: float
+    points: list[BaselinePoint]
+
+
+class AnomaliesQuery(Overrides, SpanPageQuery):  # type: ignore[valid-type, misc]
+    """A span, by default all readings, and how to judge it."""
+
+    status: Status | None = None
+    kind: Kind | None = None
+
+
+class Anomaly(Answer):
+    """A span of unusual readings."""
+
+    id: str
+    model: str
+    meter: str
+    start: Time
+    end: Time
+    kind: Kind
+    score: float = Field(description="Its highest. Each detector has a scale of its own.")
+    excess: float | None = Field(description="Use less baseline over the span; null without readings.")
+    unit: str
+    detector: DetectorName
+    rule: Rule | None = Field(description="For `spc`, the rule that fired first.")
+    detail: str
+    status: Status = Field(description="`withdrawn`: a later scan no longer found it.")
+    note: str | None
+
+
+class Anomalies(Page):
+    """Anomalies."""
+
+    table: ClassVar = "anomalies"
+
+    anomalies: list[Anomaly]
+    warnings: list[CodedWarning]
+
+
+class RaisedQuery(PageQuery):
+    """Which stored anomalies."""
+
+    status: Status = "open"
+    model: Id | None = None
+    meter: Id | None = None
+    kind: Kind | None = None
+
+
+class AnomalyPatch(Request):
+    """What became of an anomaly."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"status": "acknowledged"}]})
+
+    status: Literal["open", "acknowledged", "dismissed"] | None = None
+    note: Text | None = None
+
+
+class ScanIn(Request):
+    """From when to scan."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{}]})
+
+    start: When | None = Field(None, description="By default four weeks before the last scan's end.")

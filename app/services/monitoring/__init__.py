@@ -1,0 +1,1 @@
+"""Watching models: scores, anomalies, the weekly run and webhooks."""

@@ -1,0 +1,43 @@
+"""Which weekly runs are due. Asking twice, or on two workers, queues each once."""
+
+from contextlib import suppress
+
+import pandas as pd
+
+from app.analytics import timegrid
+from app.analytics.timegrid import MICROS, WEEK, micro
+from app.services import jobs
+from app.storage import watches
+from app.storage.errors import RaceError
+from app.storage.store import Store
+from app.storage.tables import now
+
+RUN = "monitoring.run"
+MINUTES_PAST_MIDNIGHT = 30
+"""Time for Sunday's last readings to arrive."""
+MOST_FAILURES = 3
+"""After so many failed runs in a row, a model has no more until it is changed, trained or run by request."""
+_AT_A_TIME = 200
+
+
+def latest_monday(zone: str) -> pd.Timestamp:
+    """The last Monday midnight whose run is due on a zone's clock."""
+    return timegrid.floor(timegrid.moment(now() - MINUTES_PAST_MIDNIGHT * 60 * MICROS, zone), WEEK)
+
+
+def zones(store: Store) -> set[str]:
+    """The zones that have a model."""
+    with store.transaction() as tx:
+        return watches.zones(tx)
+
+
+def queue_runs(store: Store, zone: str) -> None:
+    """Queue the latest Monday's run for each of a zone's models that was there then and has not had it."""
+    week, more = micro(latest_monday(zone)), True
+    while more:
+        with suppress(RaceError), store.transaction() as tx:
+            due = watches.without_run(tx, zone, week, most_failures=MOST_FAILURES, limit=_AT_A_TIME)
+            for pk, model_id in due:
+                if watches.claim_week(tx, pk, week):
+                    jobs.submit_once(tx, f"run-{pk}-{week // MICROS}", RUN, model_id, {"scheduled": True})
+            more = len(due) == _AT_A_TIME

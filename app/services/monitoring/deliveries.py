@@ -1,0 +1,125 @@
+"""Messages to webhooks: stored in the transaction of what they tell of, and posted until they are taken."""
+
+import base64
+import hmac
+import logging
+import ssl
+import uuid
+from functools import cache
+
+import httpx
+import orjson
+from pydantic import BaseModel
+
+from app.analytics.notices import InputError
+from app.analytics.timegrid import DAY_SECONDS, MICROS, stamp
+from app.schemas.common import PageQuery
+from app.schemas.webhooks import Deliveries, Delivery, Event
+from app.services import paging
+from app.services.monitoring.webhooks import allowed_url, get, signing_key
+from app.settings import Settings
+from app.storage import webhooks
+from app.storage.store import Store, Tx
+from app.storage.tables import now
+from app.storage.tables.webhooks import DeliveryRow, WebhookRow
+
+PAUSES = (2, 5, 15, 60, 300, 900, 3600, 3 * 3600, 6 * 3600, 12 * 3600, DAY_SECONDS, DAY_SECONDS)
+"""The seconds before each further attempt."""
+_TIMEOUT = 10
+_LEASE = 60
+"""Seconds after which an attempt counts as lost with its worker."""
+_KEPT_DAYS = 30
+
+log = logging.getLogger(__name__)
+
+
+def announce(tx: Tx, event: Event, subject: BaseModel) -> None:
+    """Owe a message to every webhook that wants the event."""
+    if wanting := [row for row in webhooks.page(tx) if event in row.spec["events"]]:
+        body = orjson.dumps(
+            {"type": event, "timestamp": stamp(now()), "data": subject.model_dump(mode="json")}
+        )
+        message = {"event": event, "body": body.decode(), "status": "pending", "due_at": now()}
+        for row in wanting:
+            tx.add(DeliveryRow(id=f"msg_{uuid.uuid4().hex}", webhook=row.id, **message))
+
+
+def page(tx: Tx, webhook_id: str, query: PageQuery) -> Deliveries:
+    """A page of a webhook's messages."""
+    rows = webhooks.deliveries(tx, get(tx, webhook_id).id, below=query.position, limit=query.limit + 1)
+    rows, cursor = paging.cut(rows, query.limit, lambda row: row.pk)
+    found = [
+        Delivery.model_validate(
+            {name: getattr(row, name) for name in ("id", "event", "status", "attempts", "error")}
+            | {"created_at": stamp(row.created_at), "next_attempt_at": row.due_at and stamp(row.due_at)}
+        )
+        for row in rows
+    ]
+    return Deliveries(deliveries=found, next=cursor)
+
+
+@cache
+def _trust() -> ssl.SSLContext:
+    """The authorities that httpx trusts, or those that SSL_CERT_FILE or SSL_CERT_DIR name."""
+    return httpx.create_ssl_context()
+
+
+def _post(settings: Settings, webhook: WebhookRow, delivery: DeliveryRow) -> str | None:
+    """Post a message, signed as Standard Webhooks has it. Gives what went wrong, if anything did."""
+    seconds = str(now() // MICROS)
+    signed = f"{delivery.id}.{seconds}.{delivery.body}".encode()
+    signature = base64.b64encode(hmac.digest(signing_key(webhook.secret), signed, "sha256")).decode()
+    headers = {
+        "webhook-id": delivery.id,
+        "webhook-timestamp": seconds,
+        "webhook-signature": f"v1,{signature}",
+    }
+    headers |= {"content-type": "application/json", "user-agent": "enbase"}
+    try:
+        url = allowed_url(settings, webhook.spec["url"])
+        with (
+            httpx.Client(
+                verify=_trust(), trust_env=False, follow_redirects=False, timeout=_TIMEOUT
+            ) as client,
+            client.stream("POST", url, content=delivery.body, headers=headers) as response,
+        ):
+            redirect = "; redirects are not followed" if response.is_redirect else ""
+            return None if response.is_success else f"It answered {response.status_code}{redirect}."
+    except InputError as error:
+        return error.detail
+    except (httpx.HTTPError, httpx.InvalidURL, OSError, UnicodeError) as error:
+        return f"It could not be reached ({type(error).__name__})."
+
+
+def deliver(store: Store, webhook_id: str) -> None:
+    """Post a webhook's due messages in turn, until none is left or one fails."""
+    while True:
+        with store.transaction() as tx:
+            webhook, delivery = webhooks.find(tx, webhook_id), webhooks.next_due(tx, webhook_id, now())
+            if webhook is None or delivery is None:
+                return
+            attempt = delivery.attempts + 1
+            if not webhooks.change(
+                tx, delivery.pk, attempt - 1, attempts=attempt, due_at=now() + _LEASE * MICROS
+            ):
+                continue
+        error = _post(store.settings, webhook, delivery)
+        due_at = now() + PAUSES[attempt - 1] * MICROS if error and attempt <= len(PAUSES) else None
+        status = "pending" if due_at else "failed" if error else "delivered"
+        with store.transaction() as tx:
+            webhooks.change(tx, delivery.pk, attempt, status=status, due_at=due_at, error=error)
+        if error:
+            log.warning("Webhook failed", extra={"webhook": webhook_id, "attempt": attempt, "cause": error})
+            return
+
+
+def owed(store: Store) -> list[str]:
+    """The webhooks that have a message due."""
+    with store.transaction() as tx:
+        return list(webhooks.owed(tx, now()))
+
+
+def forget_old(store: Store) -> None:
+    """Forget the messages that were delivered or given up a month ago."""
+    with store.transaction() as tx:
+        webhooks.remove_ended(tx, before=now() - _KEPT_DAYS * DAY_SECONDS * MICROS)

@@ -1,0 +1,154 @@
+"""Scans: storing the anomalies in a model's new readings, and announcing those that are new."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from app.analytics import soundness
+from app.analytics.detectors.faults import without_faults
+from app.analytics.forecasting.windows import readings
+from app.analytics.notices import InputError, Progress, no_progress
+from app.analytics.timegrid import MICROS, WEEK, Step, micro, shift
+from app.schemas.anomalies import ScanIn
+from app.schemas.jobs import Job
+from app.services import jobs, recipes
+from app.services.monitoring import baseline, deliveries
+from app.services.monitoring.anomalies import FOUND_FIELDS, answer
+from app.services.monitoring.baseline import Compared, Watched
+from app.services.monitoring.examining import alike, examine, silent_at
+from app.services.monitoring.scoring import options
+from app.storage import anomalies, baselines, watches
+from app.storage import jobs as stored_jobs
+from app.storage.artifacts import CorruptArtifactError
+from app.storage.errors import RaceError, StorageError
+from app.storage.store import Store, Tx
+from app.storage.tables import now
+from app.storage.tables.monitoring import AnomalyRow
+from app.storage.tables.recipes import RecipeRow
+
+_RESCANNED_WEEKS = 4
+_MOST_WEEKS = 52
+_NEWS_WEEKS = 2
+"""An anomaly that ended longer before the end of the readings is stored, but not announced."""
+_AT_A_TIME = 50
+
+log = logging.getLogger(__name__)
+
+
+def request(tx: Tx, model_id: str, body: ScanIn) -> Job:
+    """Queue a scan of a trained model."""
+    watch = baseline.watched(tx, recipes.get(tx, "model", model_id))
+    if body.start:
+        baseline.check_span(max(watch.model.meter.time(body.start), watch.first), watch.last)
+    return jobs.submit(tx, "monitoring.scan", model_id, body.model_dump())
+
+
+def _start(tx: Tx, watch: Watched) -> pd.Timestamp:
+    """Some weeks before the last scan's end, or earlier to see whether an open anomaly still stands."""
+    meter, earliest = watch.model.meter, shift(watch.last, WEEK, -_MOST_WEEKS)
+    state = watches.find(tx, watch.row.pk)
+    seen = meter.moment(state.scanned_until) if state and state.scanned_until else watch.last
+    start = shift(min(seen, watch.last), WEEK, -_RESCANNED_WEEKS)
+    still_open = anomalies.earliest_open(tx, watch.row.pk, since=micro(earliest))
+    return max(start if still_open is None else min(start, meter.moment(still_open)), earliest)
+
+
+def _reconcile(tx: Tx, found: Sequence[AnomalyRow], stored: Sequence[AnomalyRow]) -> list[AnomalyRow]:
+    """Bring stored anomalies up to date with those found, and give the ones that are news."""
+    kin, ids = [alike(row, stored) for row in found], {row.id for row in found}
+    new, used = [], set()
+    for row, same in zip(found, kin, strict=True):
+        free = [each for each in same if each.id not in used and (each.id == row.id or each.id not in ids)]
+        known = next((each for each in free if each.id == row.id), free[0] if free else row)
+        for name in FOUND_FIELDS:
+            setattr(known, name, getattr(row, name))
+        if known.status in ("open", "withdrawn") and same:
+            known.status = "open" if same[0].status == "withdrawn" else same[0].status
+        tx.add(known)
+        used.add(known.id)
+        new += [] if same else [row]
+    for row in stored:
+        if row.status == "open" and row.id not in used:
+            row.status = "withdrawn"
+    return new
+
+
+def _recent_error(watch: Watched, compared: Compared) -> float | None:
+    sound = without_faults(compared.inputs, watch.model.recipe.resolution)
+    found = soundness.check_forecast(
+        readings(sound, shift(watch.last, WEEK, -1), watch.last), compared.baseline
+    )
+    return found["wape"] if found else None
+
+
+def scan(
+    tx: Tx, row: RecipeRow, start: pd.Timestamp | None = None, progress: Progress = no_progress
+) -> dict[str, Any]:
+    """Judge a model's readings from `start` to their end, and store what is found."""
+    watch, chosen = baseline.watched(tx, row), options(row)
+    meter, start = watch.model.meter, start or _start(tx, watch)
+    examined = examine(tx, watch, start, shift(watch.last, WEEK), chosen, progress)
+    wape, silent = _recent_error(watch, examined.compared), silent_at(watch)
+    wake = micro(silent) if silent and micro(silent) > now() else None
+    watches.change(tx, row.pk, scanned_until=micro(watch.last), wape=wape, silent_at=wake)
+    since = micro(shift(watch.last, WEEK, -baseline.MOST_WEEKS))
+    baselines.keep(tx, row.pk, examined.compared.unstored, since=since)
+    earliest = min([micro(start), *(each.start for each in examined.found)])
+    stored = [
+        each
+        for each in anomalies.touching(tx, row.pk, chosen.detector, earliest)
+        if each.start >= micro(start) or any(alike(found, [each]) for found in examined.found)
+    ]
+    new = _reconcile(tx, examined.found, stored)
+    for each in new:
+        if each.end >= micro(shift(watch.last, WEEK, -_NEWS_WEEKS)):
+            deliveries.announce(tx, "anomaly.raised", answer(row, meter, each))
+    span = {"start": meter.stamp(start), "end": meter.stamp(watch.last)}
+    return {"model": row.id, **span, "found": len(examined.found), "new": len(new), "wape": wape}
+
+
+def scan_if_wanted(store: Store, model_id: str) -> None:
+    """Scan a trained model unless it is set not to be. One that cannot be scanned is logged and left."""
+    try:
+        with store.transaction() as tx:
+            row = recipes.get(tx, "model", model_id)
+            if row.active_version is not None and row.spec["monitoring"]["scan"]:
+                scan(tx, row)
+    except (InputError, CorruptArtifactError, RaceError) as error:
+        log.warning("Scan refused", extra={"model": model_id, "code": error.code})
+    except StorageError:
+        raise
+    except Exception:
+        log.exception("Scan raised", extra={"model": model_id})
+
+
+def _take_turn(store: Store, model_id: str, revision: int) -> None:
+    with store.transaction() as tx:
+        row = recipes.get(tx, "model", model_id)
+        pause, began = Step.parse(row.spec["monitoring"]["scan_every"]).nominal * MICROS, now()
+        if not watches.claim_scan(tx, row.pk, began, began + pause):
+            return
+    scan_if_wanted(store, model_id)
+    with store.transaction() as tx:
+        state = watches.find(tx, row.pk)
+        waiting = state and state.silent_at and state.silent_at > began
+        watches.change(tx, row.pk, revision=revision, **({} if waiting else {"silent_at": None}))
+
+
+def scan_due(store: Store) -> None:
+    """Scan the models that have something new. While jobs wait, it stops after one."""
+    while True:
+        with store.transaction() as tx:
+            due = watches.unscanned(tx, now(), _AT_A_TIME)
+        for model_id, revision in due:
+            try:
+                _take_turn(store, model_id, int(revision))
+            except (InputError, RaceError):
+                log.info("Model was deleted during its scan", extra={"model": model_id})
+            with store.transaction() as tx:
+                if stored_jobs.count(tx, "queued"):
+                    return
+        if len(due) < _AT_A_TIME:
+            return

@@ -1,0 +1,106 @@
+"""Registering webhooks."""
+
+import base64
+import secrets
+from contextlib import suppress
+from typing import Any
+
+import httpx
+
+from app.analytics.notices import InputError
+from app.analytics.timegrid import stamp
+from app.schemas.common import PageQuery
+from app.schemas.webhooks import NewWebhook, Webhook, WebhookIn, Webhooks
+from app.services import paging
+from app.services.errors import ConflictError, NotFoundError
+from app.settings import Settings
+from app.storage import webhooks
+from app.storage.store import Tx
+from app.storage.tables.webhooks import WebhookRow
+
+_PREFIX = "whsec_"
+_PORTS = {"http": 80, "https": 443}
+
+
+def allowed_url(settings: Settings, text: str) -> httpx.URL:
+    """A URL whose host the operator lists: by name, as `name:port`, or under a `*.domain`."""
+    try:
+        url = httpx.URL(text)
+        host, port = url.raw_host.decode().lower(), url.port or _PORTS[url.scheme]
+        sound = url.scheme in _PORTS and host and not url.userinfo and 0 < port < 2**16
+    except (httpx.InvalidURL, ValueError, KeyError):
+        sound = False
+    if not sound:
+        raise InputError("invalid_url", "url must be http(s)://HOST/PATH, with no user name or password.")
+    name = f"[{host}]" if ":" in host else host
+    for entry in settings.webhook_hosts:
+        if any(
+            each == entry or (entry.startswith("*.") and each.endswith(entry[1:]))
+            for each in (host, name, f"{name}:{port}")
+        ):
+            return url
+    raise InputError(
+        "host_not_allowed",
+        f"Webhooks may not go to {name[:100]}:{port}. Their hosts must be in ENBASE_WEBHOOK_HOSTS.",
+    )
+
+
+def signing_key(secret: str) -> bytes:
+    """The key in a secret: what follows `whsec_`, decoded from base64, or else the text itself."""
+    if not secret.startswith(_PREFIX):
+        return secret.encode()
+    with suppress(ValueError):
+        return base64.b64decode(secret.removeprefix(_PREFIX), validate=True)
+    raise InputError("invalid_secret", f"A secret that starts with {_PREFIX} must go on in base64.")
+
+
+def get(tx: Tx, webhook_id: str) -> WebhookRow:
+    """The webhook that a path names."""
+    row = webhooks.find(tx, webhook_id)
+    if row is None:
+        raise NotFoundError("unknown_webhook", f"There is no webhook {webhook_id!r}.")
+    return row
+
+
+def _answer(row: WebhookRow) -> Webhook:
+    return Webhook(**row.spec, created_at=stamp(row.created_at))
+
+
+def _apply(tx: Tx, row: WebhookRow, body: WebhookIn) -> None:
+    allowed_url(tx.settings, body.url)
+    row.spec, row.secret = body.model_dump(exclude={"secret"}), body.secret or row.secret
+    signing_key(row.secret)
+    tx.add(row)
+
+
+def create(tx: Tx, body: WebhookIn) -> NewWebhook:
+    """Register a webhook."""
+    if webhooks.find(tx, body.id):
+        raise ConflictError("already_exists", f"The webhook {body.id} exists already; PATCH changes it.")
+    row = WebhookRow(id=body.id, secret=_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode())
+    _apply(tx, row, body)
+    return NewWebhook(**dict(_answer(row)), secret=row.secret)
+
+
+def describe(tx: Tx, webhook_id: str) -> Webhook:
+    """One webhook."""
+    return _answer(get(tx, webhook_id))
+
+
+def page(tx: Tx, query: PageQuery) -> Webhooks:
+    """A page of webhooks."""
+    rows = webhooks.page(tx, after=query.cursor, limit=query.limit + 1)
+    rows, cursor = paging.cut(rows, query.limit, lambda row: row.id)
+    return Webhooks(webhooks=[_answer(row) for row in rows], next=cursor)
+
+
+def update(tx: Tx, webhook_id: str, changes: dict[str, Any]) -> Webhook:
+    """Change a webhook. Messages that are still pending follow the change."""
+    row = get(tx, webhook_id)
+    _apply(tx, row, WebhookIn.model_validate(row.spec | changes))
+    return _answer(row)
+
+
+def delete(tx: Tx, webhook_id: str) -> None:
+    """Delete a webhook, with its pending messages."""
+    tx.delete(get(tx, webhook_id))

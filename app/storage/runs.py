@@ -1,0 +1,21 @@
+"""Queries on weekly runs."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import select
+
+from app.storage.store import Tx
+from app.storage.tables.monitoring import RunRow
+
+
+def find(tx: Tx, pk: int, **equal: int) -> RunRow | None:
+    """A model's run of that `number`, or its scheduled run of that `week`."""
+    return tx.session.scalar(select(RunRow).filter_by(recipe=pk, **equal))
+
+
+def newest(tx: Tx, pk: int, *, below: int | None = None, limit: int = 1) -> Sequence[RunRow]:
+    """A model's runs, newest first."""
+    query = select(RunRow).where(RunRow.recipe == pk)
+    if below is not None:
+        query = query.where(RunRow.number < below)
+    return tx.session.scalars(query.order_by(RunRow.number.desc()).limit(limit)).all()

@@ -1,0 +1,78 @@
+"""What watching the models leaves behind: baselines, anomalies and weekly runs."""
+
+from typing import Annotated, Any
+
+from sqlalchemy import ForeignKey, Index, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.storage.tables import Base
+from app.storage.tables.columns import Created, Identifier, Serial
+
+OfModel = Annotated[int, mapped_column(ForeignKey("recipes.pk", ondelete="CASCADE"))]
+
+
+class WatchRow(Base):
+    """Where a model's schedules stand."""
+
+    __tablename__ = "watches"
+
+    recipe: Mapped[OfModel] = mapped_column(primary_key=True)
+    revision: Mapped[int] = mapped_column(default=-1)
+    """The sum of the revisions of the model and its meters, as the last scan found them."""
+    not_before: Mapped[int] = mapped_column(default=0)
+    silent_at: Mapped[int | None]
+    """When to scan although nothing has changed, to report the meter's silence."""
+    scanned_until: Mapped[int | None]
+    wape: Mapped[float | None]
+    """The baseline's error over the last seven days of readings."""
+    week: Mapped[int] = mapped_column(default=0)
+    """The last Monday for which a weekly run was queued."""
+    failures: Mapped[int] = mapped_column(default=0)
+    failed_revision: Mapped[int | None]
+    """The model's revision through the last `failures` weekly runs, all of which failed."""
+
+
+class BaselineRow(Base):
+    """A week's out-of-sample baseline. `digest` is that of all it was computed from."""
+
+    __tablename__ = "baselines"
+
+    recipe: Mapped[OfModel] = mapped_column(primary_key=True)
+    week: Mapped[int] = mapped_column(primary_key=True)
+    digest: Mapped[str]
+    version: Mapped[int | None]
+    columns: Mapped[dict[str, Any]]
+
+
+class AnomalyRow(Base):
+    """An anomaly that a scan raised, or that somebody acted on."""
+
+    __tablename__ = "anomalies"
+    __table_args__ = (UniqueConstraint("recipe", "id"), Index(None, "status", "recipe"))
+
+    pk: Mapped[Serial]
+    recipe: Mapped[OfModel]
+    id: Mapped[Identifier]
+    detector: Mapped[str]
+    kind: Mapped[str]
+    start: Mapped[int]
+    end: Mapped[int]
+    score: Mapped[float]
+    excess: Mapped[float | None]
+    rule: Mapped[str | None]
+    detail: Mapped[str]
+    status: Mapped[str]
+    note: Mapped[str | None]
+    created_at: Mapped[Created]
+
+
+class RunRow(Base):
+    """A weekly run, as it is answered. `week` is the Monday of a scheduled one, which happens once."""
+
+    __tablename__ = "runs"
+    __table_args__ = (UniqueConstraint("recipe", "week"),)
+
+    recipe: Mapped[OfModel] = mapped_column(primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    week: Mapped[int | None]
+    body: Mapped[dict[str, Any]]

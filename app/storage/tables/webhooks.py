@@ -1,0 +1,37 @@
+"""Webhooks, and the messages owed to them."""
+
+from typing import Any
+
+from sqlalchemy import ForeignKey
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.storage.tables import Base
+from app.storage.tables.columns import ID_TYPE, Created, Identifier, Serial
+
+
+class WebhookRow(Base):
+    """A webhook. Its secret has to be kept as it is, since it signs."""
+
+    __tablename__ = "webhooks"
+
+    id: Mapped[Identifier] = mapped_column(primary_key=True)
+    spec: Mapped[dict[str, Any]]
+    secret: Mapped[str]
+    created_at: Mapped[Created]
+
+
+class DeliveryRow(Base):
+    """A message to one webhook. It has a `due_at` until it is delivered or given up."""
+
+    __tablename__ = "deliveries"
+
+    pk: Mapped[Serial]
+    id: Mapped[Identifier]
+    webhook: Mapped[str] = mapped_column(ID_TYPE, ForeignKey("webhooks.id", ondelete="CASCADE"), index=True)
+    event: Mapped[str]
+    body: Mapped[str]
+    status: Mapped[str]
+    attempts: Mapped[int] = mapped_column(default=0)
+    due_at: Mapped[int | None] = mapped_column(index=True)
+    error: Mapped[str | None]
+    created_at: Mapped[Created]

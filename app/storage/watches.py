@@ -1,0 +1,87 @@
+"""Queries on where the models' schedules stand."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import ColumnElement, Select, func, or_, select
+from sqlalchemy.dialects import postgresql, sqlite
+
+from app.storage.store import Tx
+from app.storage.tables.meters import MeterPartRow, MeterRow
+from app.storage.tables.monitoring import WatchRow
+from app.storage.tables.recipes import RecipeMeterRow, RecipeRow
+
+_ZONE = MeterRow.spec["timezone"].as_string()
+
+
+def _change(tx: Tx, pk: int, where: ColumnElement[bool] | None, values: dict[str, Any]) -> bool:
+    statement: Any = (
+        (sqlite if tx.store.is_sqlite else postgresql).insert(WatchRow).values({"recipe": pk} | values)
+    )
+    statement = statement.on_conflict_do_update(["recipe"], set_=values, where=where)
+    return tx.connection.execute(statement.returning(WatchRow.recipe)).first() is not None
+
+
+def find(tx: Tx, pk: int) -> WatchRow | None:
+    """A model's watch, as it is now."""
+    return tx.session.get(WatchRow, pk, populate_existing=True)
+
+
+def change(tx: Tx, pk: int, **values: Any) -> None:
+    """Change a model's watch, and hold its lock: whoever writes the model's anomalies does so first."""
+    _change(tx, pk, None, values or {"recipe": pk})
+
+
+def claim_scan(tx: Tx, pk: int, now: int, until: int) -> bool:
+    """Take a model's next scan, unless another worker has."""
+    return _change(tx, pk, WatchRow.not_before <= now, {"not_before": until})
+
+
+def claim_week(tx: Tx, pk: int, week: int) -> bool:
+    """Take the queueing of a model's run for that Monday, unless another worker has."""
+    return _change(tx, pk, WatchRow.week < week, {"week": week})
+
+
+def unscanned(tx: Tx, now: int, limit: int) -> Sequence[Any]:
+    """The (id, revision) of trained models with something new to scan, the longest waiting first."""
+    used = select(RecipeMeterRow.recipe, RecipeMeterRow.meter).cte("used", recursive=True)
+    used = used.union(select(used.c.recipe, MeterPartRow.part).join(used, used.c.meter == MeterPartRow.meter))
+    sums = select(used.c.recipe, func.sum(MeterRow.revision).label("revisions"))
+    meters = sums.join(MeterRow, MeterRow.pk == used.c.meter).group_by(used.c.recipe).subquery()
+    revision, not_before = RecipeRow.revision + meters.c.revisions, func.coalesce(WatchRow.not_before, 0)
+    query = (
+        select(RecipeRow.id, revision)
+        .join(meters, meters.c.recipe == RecipeRow.pk)
+        .outerjoin(WatchRow)
+        .where(RecipeRow.kind == "model", RecipeRow.active_version.is_not(None), not_before <= now)
+        .where(or_(WatchRow.revision.is_distinct_from(revision), WatchRow.silent_at <= now))
+    )
+    return tx.connection.execute(query.order_by(not_before, RecipeRow.pk).limit(limit)).all()
+
+
+def _of_models(*columns: Any) -> Select[Any]:
+    own_meter = MeterRow.id == RecipeRow.spec["meter"].as_string()
+    return select(*columns).select_from(RecipeRow).join(MeterRow, own_meter).where(RecipeRow.kind == "model")
+
+
+def zones(tx: Tx) -> set[str]:
+    """The zones of the models' meters."""
+    return set(tx.connection.scalars(_of_models(_ZONE).distinct()))
+
+
+def without_run(tx: Tx, zone: str, week: int, *, most_failures: int, limit: int) -> Sequence[Any]:
+    """The (pk, id) of a zone's models that are older than that Monday and are still owed its run."""
+    given_up = (WatchRow.failures >= most_failures) & (WatchRow.failed_revision == RecipeRow.revision)
+    query = (
+        _of_models(RecipeRow.pk, RecipeRow.id)
+        .outerjoin(WatchRow)
+        .where(zone == _ZONE, RecipeRow.created_at < week, func.coalesce(WatchRow.week, 0) < week)
+        .where(RecipeRow.spec[("monitoring", "weekly")].as_boolean(), given_up.is_not(True))
+    )
+    return tx.connection.execute(query.order_by(RecipeRow.pk).limit(limit)).all()
+
+
+def errors(tx: Tx) -> dict[str, float]:
+    """The latest error of every model that has one, by id."""
+    query = select(RecipeRow.id, WatchRow.wape).join(WatchRow).where(WatchRow.wape.is_not(None))
+    return {name: wape for name, wape in tx.connection.execute(query) if wape is not None}
