@@ -12,6 +12,7 @@ from fastapi.routing import APIRoute
 
 from app.analytics.notices import InputError
 from app.api import access, bodies, tables
+from app.api.access import Endpoint
 from app.services.keys import Scope
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
@@ -52,29 +53,44 @@ class Route(APIRoute):
         if b"%00" in request.scope["query_string"] or "\0" in request.scope["path"]:
             raise InputError("invalid_request", "A URL must not hold the character U+0000.")
 
+    def _prepare(self, request: Request, scope: Scope) -> tuple[Request, bytes | None]:
+        """All that needs the database before the endpoint, so that it costs one change of thread."""
+        access.admit(request, scope)
+        self._check_parameters(request)
+        if "format" in request.query_params:
+            rest = [item for item in request.query_params.multi_items() if item[0] != "format"]
+            request = Request({**request.scope, "query_string": urlencode(rest).encode()}, request.receive)
+        recall = getattr(self.endpoint, "shortcut", None)
+        return request, recall(request) if recall else None
+
     def get_route_handler(self) -> Handler:
         """FastAPI's handler, between the checks and the choice of format."""
-        inner = super().get_route_handler()
+        inner, scope = super().get_route_handler(), self.key_scope
+        if scope is None:
+            return inner
 
-        async def handle(request: Request) -> Response:
-            if self.key_scope is None:
-                return await inner(request)
-            await run_in_threadpool(access.admit, request, self.key_scope)
-            self._check_parameters(request)
-            as_csv = self.table and tables.wants_csv(request)
-            if "format" in request.query_params:
-                rest = [item for item in request.query_params.multi_items() if item[0] != "format"]
-                request = Request(
-                    {**request.scope, "query_string": urlencode(rest).encode()}, request.receive
-                )
-            response = await inner(await bodies.as_json(request) if self.body_field else request)
-            if as_csv and self.table:
-                return await run_in_threadpool(
-                    tables.as_csv, request, response, self.response_model, self.table
-                )
+        async def handle(sent: Request) -> Response:
+            request, known = await run_in_threadpool(self._prepare, sent, scope)
+            table = self.table if self.table and tables.wants_csv(sent) else None
+            if known:
+                response = Response(known, media_type="application/json")
+            else:
+                response = await inner(await bodies.as_json(request) if self.body_field else request)
+            if table:
+                return await run_in_threadpool(tables.as_csv, request, response, self.response_model, table)
             return response
 
         return handle
+
+
+def shortcut(recall: Callable[[Request], bytes | None]) -> Callable[[Endpoint], Endpoint]:
+    """Let a route answer with JSON that it has given for the same URL before, sparing all parsing."""
+
+    def mark(endpoint: Endpoint) -> Endpoint:
+        vars(endpoint)["shortcut"] = recall
+        return endpoint
+
+    return mark
 
 
 def new_router(tag: str, prefix: str = "") -> APIRouter:

@@ -18,7 +18,7 @@ def demo(
         str | None, typer.Option(envvar="ENBASE_API_KEY", help="An admin key, if keys exist.")
     ] = None,
 ) -> None:
-    """Serve a simulated factory and furnace, from the folder enbase-demo unless ENBASE_DATA_DIR names another."""
+    """Serve a simulated factory and furnace, kept in the folder enbase-demo or in ENBASE_DATA_DIR."""
     import httpx
 
     from app.cli import demo_tour

@@ -28,7 +28,7 @@ def _csv(values: pd.Series) -> str:
 
 
 def load(client: httpx.Client, end: pd.Timestamp) -> int:
-    """Two years of readings up to `end`, the drivers' plans, the shutdowns and a model. Gives the readings."""
+    """Two years of readings up to `end`, plans, shutdowns and a model. Gives the number of readings."""
     site = factory.SITE
     plant = factory.simulate(end - pd.DateOffset(years=2), end + pd.DateOffset(weeks=4))
     past, future = plant.table[plant.table.index < end], plant.table[plant.table.index >= end]

@@ -35,7 +35,7 @@ def prune(
     keep: Annotated[int, typer.Option(min=0, help="Versions to keep of each, besides those in use.")] = 10,
     job_days: Annotated[int, typer.Option(min=7, max=36500, help="Days to keep jobs that have ended.")] = 90,
 ) -> None:
-    """Delete old versions and jobs. Backtests stay, as do active versions and those that issued a forecast."""
+    """Delete old versions and jobs, but no backtest, and no version that serves or issued a forecast."""
     from app.services import jobs, recipes, versions
 
     store, deleted = open_store(existing=True), 0

@@ -10,6 +10,7 @@ from typing import Any
 
 from app.analytics.notices import Progress
 from app.services.errors import REFUSALS
+from app.services.monitoring.failures import job_failed
 from app.storage import jobs
 from app.storage.errors import StorageError, UnavailableError
 from app.storage.store import Store, Tx
@@ -66,6 +67,7 @@ def _fail(store: Store, job: JobRow, code: str, detail: str) -> None:
     log.warning("Job failed", extra={"job": job.id, "kind": job.kind, "subject": job.subject, "code": code})
     with store.transaction() as tx:
         _end(tx, job, status="failed", error={"code": code, "detail": detail})
+        job_failed(tx, job)
 
 
 def _attempt(store: Store, job: JobRow) -> None:

@@ -9,7 +9,7 @@ from prometheus_client.core import GaugeMetricFamily
 from app.analytics.timegrid import MICROS
 from app.services.meters.freshness import is_stale
 from app.services.meters.meter import from_row
-from app.storage import jobs, meters, readings
+from app.storage import jobs, meters, readings, watches
 from app.storage.store import Tx
 from app.storage.tables import now
 
@@ -38,6 +38,8 @@ class _Fleet:
         yield GaugeMetricFamily("enbase_stale_meters", "Meters whose readings have stopped.", stale)
         times = {meter.id: time / MICROS for meter in fleet if (time := latest.get(meter.pk)) is not None}
         yield _by("meter", "enbase_last_reading_timestamp_seconds", "A meter's last usable reading.", times)
+        meaning = "The baseline's error over the last seven days of readings, as a share of their sum."
+        yield _by("model", "enbase_forecast_wape", meaning, watches.errors(tx))
 
 
 def exposition(tx: Tx) -> bytes:

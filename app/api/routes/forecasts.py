@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from fastapi import Query, Response
+from fastapi import Query, Request, Response
 
 from app.api.dependencies import Db, PathId, PathNumber
-from app.api.routing import new_router
+from app.api.routing import new_router, shortcut
 from app.schemas.forecasts import (
     Explanation,
     ExplanationQuery,
@@ -22,10 +22,20 @@ from app.services.models import cache, fleet, forecasts, issued
 router = new_router("forecasts", "/v1")
 
 
+def _key(request: Request) -> str:
+    return request.scope["query_string"].decode("latin-1")
+
+
+def _recalled(request: Request) -> bytes | None:
+    kept = cache.recall(request.app.state.store, request.path_params["id"], _key(request))
+    return kept.json if kept else None
+
+
 @router.get("/models/{id}/forecast", response_model=Forecast)
-def get_forecast(tx: Db, id: PathId, query: Annotated[ForecastQuery, Query()]) -> Response:
+@shortcut(_recalled)
+def get_forecast(request: Request, tx: Db, id: PathId, query: Annotated[ForecastQuery, Query()]) -> Response:
     """The baseline over the horizon, from no reading at or after its start."""
-    return Response(cache.forecast(tx, id, query).json, media_type="application/json")
+    return Response(cache.compute(tx, id, _key(request), query).json, media_type="application/json")
 
 
 @router.get("/models/{id}/explanation")

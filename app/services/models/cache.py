@@ -29,17 +29,24 @@ class Kept:
 
 
 _lock = Lock()
-_kept: WeakKeyDictionary[Store, LRUCache[str, Kept]] = WeakKeyDictionary()
+_kept: WeakKeyDictionary[Store, LRUCache[tuple[str, str], Kept]] = WeakKeyDictionary()
 
 
-def forecast(tx: Tx, model_id: str, query: ForecastQuery) -> Kept:
-    """A model's forecast, computed only if it may have changed."""
-    key = f"{model_id} {query.model_dump_json()}"
+def _cache(store: Store) -> LRUCache[tuple[str, str], Kept]:
+    if store not in _kept:
+        _kept[store] = LRUCache(_BYTES, getsizeof=lambda kept: len(kept.json))
+    return _kept[store]
+
+
+def recall(store: Store, model_id: str, key: str) -> Kept | None:
+    """The forecast that was kept under a key, if it still holds."""
     with _lock:
-        cache = _kept.setdefault(tx.store, LRUCache(_BYTES, getsizeof=lambda kept: len(kept.json)))
-        kept = cache.get(key)
-    if kept and kept.revisions and glance.unchanged(tx.store, kept.revisions):
-        return kept
+        kept = _cache(store).get((model_id, key))
+    return kept if kept and kept.revisions and glance.unchanged(store, kept.revisions) else None
+
+
+def compute(tx: Tx, model_id: str, key: str, query: ForecastQuery) -> Kept:
+    """Forecast, and keep the answer under a key that stands for the query."""
     row = recipes.get(tx, "model", model_id)
     computed = forecasts.compute(tx, row, query)
     meters = {meter.pk: meter.revision for meter in reversed(computed.sources)}
@@ -47,5 +54,5 @@ def forecast(tx: Tx, model_id: str, query: ForecastQuery) -> Kept:
     revisions = None if stands_in else Revisions(row.pk, row.revision, tuple(meters), sum(meters.values()))
     kept = Kept(forecasts.answer(computed, query).model_dump_json().encode(), revisions)
     with _lock:
-        cache[key] = kept
+        _cache(tx.store)[model_id, key] = kept
     return kept

@@ -1,5 +1,7 @@
 """The forecasts of many models in one answer."""
 
+from urllib.parse import urlencode
+
 from app.analytics.notices import InputError, Notice
 from app.schemas.common import warnings
 from app.schemas.forecasts import FleetForecasts, FleetQuery, ForecastQuery, Refused
@@ -18,10 +20,10 @@ def forecasts(tx: Tx, query: FleetQuery) -> FleetForecasts:
         names = [row.id for row in recipes.page(tx, "model", after=query.cursor, limit=query.limit + 1)]
     chosen, cursor = paging.cut(names, query.limit, str)
     each = ForecastQuery(**query.model_dump(include=set(ForecastQuery.model_fields)))
-    found, errors = [], []
+    key, found, errors = urlencode(each.model_dump(exclude_defaults=True)), [], []
     for name in chosen:
         try:
-            found.append(cache.forecast(tx, name, each).answer())
+            found.append((cache.recall(tx.store, name, key) or cache.compute(tx, name, key, each)).answer())
         except (InputError, CorruptArtifactError) as error:
             errors.append(Refused(model=name, code=error.code, detail=error.detail))
     notices = [Notice("models_left_out", f"{len(errors)} of the models have no forecast; see errors.")]
