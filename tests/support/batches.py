@@ -30,7 +30,7 @@ def readings_of(runs, *, on_change=False, spans=()):
     if on_change:
         sent &= table["phase"] != table["phase"].ffill().shift()
     times = starts[sent]
-    labels = Pieces(times, np.append(times[1:], starts[-1] + 10**12), table["phase"][sent].to_numpy(object))
+    labels = Pieces(times, np.append(times, starts[-1] + 10**12)[1:], table["phase"][sent].to_numpy(object))
     power = Pieces(starts, starts + MINUTE, table["power"].to_numpy() / 60).where(
         table["power"].notna().values
     )

@@ -70,6 +70,11 @@ class Installation:
         wait_until(answers)
         return api
 
+    def listens(self, api):
+        """Whether a service still takes new connections."""
+        with socket.socket() as probe:
+            return probe.connect_ex((api.base_url.host, api.base_url.port)) == 0
+
     def kill(self, process):
         """SIGKILL a process and its children."""
         with suppress(ProcessLookupError):
