@@ -52,7 +52,7 @@ def forward(layers: Layers, x: jax.Array) -> jax.Array:
     for cell in cells:
         x = jax.lax.scan(partial(advance, cell), (jnp.zeros(cell.hidden_size),) * 2, x)[1]
     for depth, layer in enumerate(dense):
-        x = (jnp.tanh(x) if depth else x) @ layer.weight.T + layer.bias
+        x = jnp.vectorize(layer, signature="(i)->(o)")(jnp.tanh(x) if depth else x)
     return x
 
 

@@ -54,7 +54,8 @@ def _orders(scale: State, frame: Frame, y: Floats, settings: Recursion, max_ma: 
         return size * np.log(variance) + 2 * len(used) * size / (size - len(used) - 1)
 
     choices = product(range(1, most + 1), range(len(widths)), range(min(max_ma, 1), max_ma + 1))
-    return dict(zip(("ar", "input_lags", "ma"), min(choices, key=aic), strict=True))
+    ar, input_lags, ma = min(choices, key=aic)
+    return {"ar": ar, "input_lags": input_lags, "ma": ma}
 
 
 def _update(state: State, table: Floats, y: Floats, rows: Ints, forgetting: float) -> State:
