@@ -6,7 +6,7 @@ import sys
 import typer
 from pydantic import ValidationError
 
-from app.cli import demo, keys, serving, upkeep
+from app.cli import demo, importing, keys, serving, upkeep
 
 cli = typer.Typer(
     help="What an industrial site's energy use should be. Settings come from ENBASE_* variables.",
@@ -24,6 +24,7 @@ for command in (
     upkeep.prune,
 ):
     cli.command()(command)
+cli.command("import")(importing.import_file)
 cli.add_typer(keys.cli, name="keys")
 
 

@@ -65,7 +65,9 @@ def test_keys_from_the_command_line_and_logs_without_them(installation):
 
 
 def test_sigterm_finishes_the_request_and_the_job_that_are_under_way(installation):
-    slow = "import time, app.storage.artifacts as a; pack = a.pack; a.pack = lambda *x: time.sleep(2) or pack(*x)"
+    slow = (
+        "import time, app.storage.artifacts as a\na.pack = lambda *x, pack=a.pack: time.sleep(2) or pack(*x)"
+    )
     api, worker = installation.serve(workers=0), installation.start("worker", prelude=slow)
     api.factory(weeks=3, algorithm="profile")
     job = f"/v1/jobs/{api.ok('POST', '/v1/models/plant/train')['id']}"
