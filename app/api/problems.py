@@ -55,7 +55,15 @@ def _invalid(request: Request, error: Any) -> Response:
 def _unrouted(request: Request, error: Any) -> Response:
     status = HTTPStatus(error.status_code)
     detail = _HINTS.get(status, str(error.detail))
-    return problem(request.scope["path"], status, status.name.lower(), detail, error.headers)
+    headers = error.headers
+    if status == HTTPStatus.METHOD_NOT_ALLOWED and "route" in request.scope:
+        alike = [
+            route
+            for route in request.app.routes
+            if getattr(route, "path", None) == request.scope["route"].path
+        ]
+        headers = {"Allow": ", ".join(sorted({method for route in alike for method in route.methods}))}
+    return problem(request.scope["path"], status, status.name.lower(), detail, headers)
 
 
 def _gone(request: Request, _error: Any) -> Response:

@@ -92,6 +92,7 @@ def test_unknown_and_repeated_parameters_are_errors(api):
     assert "limt" in refusal(api.get("/v1/meters?limt=3"), 422, "unknown_parameter")
     refusal(api.get("/v1/meters?limit=3&limit=4"), 422, "invalid_request")
     refusal(api.get("/v1/nothing"), 404, "not_found")
+    assert api.put("/v1/meters/a").headers["allow"] == "DELETE, GET, PATCH"
 
 
 def test_a_name_stays_text_in_csv(api):
