@@ -110,7 +110,7 @@ class Running(Answer):
 
 
 class BatchStart(Answer):
-    """When a batch begins: the median and its interval. A time beyond the horizon may be null."""
+    """When a batch begins: the median and its interval. A time far beyond the horizon is null."""
 
     start: Time | None
     lower: Time | None

@@ -90,6 +90,14 @@ def test_any_kind_of_power_meter_gives_mean_power(api, values, meter, unit, scal
     assert api.read(f"{OVEN}/batches")["batches"][3]["energy"] == pytest.approx(energy)
 
 
+def test_the_last_sample_of_a_rate_counts_as_measured(api):
+    oven(api, TABLE["power"].mask(TABLE.index == at(END - 1), 250), meter={"interval": None})
+    api.job(f"{OVEN}/train")
+    found = api.read(f"{OVEN}/forecast", start=at(END).isoformat(), horizon="PT5M")
+    assert found["quarter_hours"][0]["value"] == pytest.approx(80, rel=0.01)
+    assert found["next_batches"][0]["start"] == at(END + 28).isoformat()
+
+
 def test_a_start_within_the_training_window_sees_nothing_after_it(api):
     oven(api)
     start = at(815).isoformat()

@@ -68,7 +68,7 @@ def _usual_limit(library: Library) -> float:
     return float(np.nanquantile(tape.mean(starts, starts + size), 0.9))
 
 
-def _truth(library: Library, readings: Readings, tape: Tape) -> Floats:
+def _truth(readings: Readings, tape: Tape) -> Floats:
     """The measured power in each step, outside the spans that are not scored."""
     times = tape.origin + np.arange(tape.size) * tape.step
     left_out = overlaps(times, times + tape.step, readings.marked(["shutdown", "exclude"]))
@@ -116,7 +116,7 @@ def backtest(
 ) -> State:
     """Score the recipes and the three baselines on the main meter."""
     origins, every = _origins(trial, readings)
-    libraries, notices = [], []
+    libraries: list[Library] = []
     for done, recipe in enumerate(recipes):
         state, notices = train(
             recipe,
@@ -132,8 +132,8 @@ def backtest(
     limit = _usual_limit(first) if trial.peak_limit is None else trial.peak_limit
     since, until = int(origins[0]) - DAY, int(origins[-1]) + steps * first.tape.step
     tape = replay(readings.between(since, micro(trial.end)), first.state, since, until)
-    truth = _truth(first, readings, tape)
-    mean, profile = baselines.overall_mean(first), baselines.batch_profile(first)
+    truth, learnt = _truth(readings, tape), _truth(readings, first.tape)
+    mean, profile = float(np.nanmean(learnt)), baselines.batch_profile(first, learnt)
     sensed = {
         library.state["algorithm"]: networks.estimate(library, tape)[:1]
         for library in libraries

@@ -7,19 +7,14 @@ from app.analytics.batches.present import Present
 from app.analytics.batches.readings import MINUTE, Floats
 
 
-def overall_mean(library: Library) -> float:
-    """The mean power in training, outside planned and regular stops."""
-    tape = library.tape
-    return float(np.nanmean(tape.power[0, ~library.state["scheduled"][tape.run_at]]))
-
-
-def batch_profile(library: Library) -> Floats:
-    """The mean power at each step after a batch's start, running on into the batches that followed."""
+def batch_profile(library: Library, power: Floats) -> Floats:
+    """The mean of the training power at each step after a batch's start, on into what followed."""
     tape = library.tape
     starts = tape.starts[tape.opens & (library.weights > 0)][-2000:]
-    working = np.append(np.where(library.state["scheduled"][tape.run_at], np.nan, tape.power[0]), np.nan)
-    following = working.take(starts[:, None] + np.arange(8 * library.batch_steps), mode="clip")
-    return np.ma.masked_invalid(following).mean(axis=0).filled(overall_mean(library))
+    following = np.append(power, np.nan).take(
+        starts[:, None] + np.arange(8 * library.batch_steps), mode="clip"
+    )
+    return np.ma.masked_invalid(following).mean(axis=0).filled(np.nanmean(power))
 
 
 def simple_forecasts(present: Present, mean: float, profile: Floats, steps: int) -> dict[str, Floats]:

@@ -128,7 +128,7 @@ def _series(setting: _Setting, values: Sequence[Floats], limit: float | None, fl
 
 
 def _next_batches(setting: _Setting, drawn: Draw) -> list[State]:
-    """The starts of the next batches that are more likely than not to begin within the horizon."""
+    """The next batch's start, and those of later ones that will probably begin within the horizon."""
     tape, tail = setting.present.tape, 0.5 - setting.question.level / 200
     end = (micro(setting.span[1]) - tape.origin) // tape.step
     found = []

@@ -95,15 +95,17 @@ def _notices(library: Library, present: Present, ahead: Ints, *, regular: bool) 
     return notices
 
 
-def plan_gates(library: Library, present: Present, end: int, count: int, rng: np.random.Generator) -> Gates:
-    """The stops from the present until the step `end`."""
+def plan_gates(
+    library: Library, present: Present, end: int, until: int, count: int, rng: np.random.Generator
+) -> Gates:
+    """The stops from the present to the step `until`, with notices of those before `end`."""
     tape, now, batch, stops = present.tape, present.now, library.batch_steps, library.state["stops"]
 
     def steps(times: Ints) -> Ints:
         return (times - tape.origin + tape.step // 2) // tape.step
 
     planned, extra_work = (_merged(steps(present.readings.marked([k]))) for k in ("shutdown", "extra_work"))
-    turns, chances = regular_stops(stops, tape.origin, present.time(end + batch), present.readings.timezone)
+    turns, chances = regular_stops(stops, tape.origin, present.time(until + batch), present.readings.timezone)
     turns, slips = steps(turns), np.rint(stops["slips"] / tape.step).astype(int)
     kept = ~_being_worked(tape, turns, max(batch // 2, slips[:, 0].max()), extra_work)
     turns, chances = turns[kept], chances[kept]
@@ -121,7 +123,7 @@ def plan_gates(library: Library, present: Present, end: int, count: int, rng: np
             closes[:, regular], opens[:, regular] = now, restart[:, None]
             rest = _unless_worked(np.full(count, now), restart, extra_work)
         elif planned_end > -NEVER:
-            rest = _restarts(min(planned_end, end), np.zeros(1, dtype=int), now, batch, count, rng)
+            rest = _restarts(min(planned_end, until), np.zeros(1, dtype=int), now, batch, count, rng)
             closes[:, regular] = NEVER
 
     horizon = np.array([[tape.size, end]])

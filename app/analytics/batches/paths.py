@@ -38,7 +38,7 @@ class Paths:
     def batch_starts(self, origin: int, count: int) -> Floats:
         """The steps at which each path's next batches begin; infinite where one does not."""
         times = self.first + np.cumsum(self.lengths, axis=1) - self.lengths
-        times = np.where(self.opens & (times >= origin) & (times < self.end), times, np.inf)
+        times = np.where(self.opens & (times >= origin), times, np.inf)
         return np.sort(times, axis=1)[:, :count]
 
     def steps(self, since: int) -> Iterator[tuple[slice, Ints, Floats]]:
@@ -100,7 +100,9 @@ def simulate(
     One seed gives the same runs whatever the hold, so that the difference is the hold's alone.
     """
     tape, rng = library.tape, np.random.default_rng(seed)
-    gates = plan_gates(library, present, end, count, np.random.default_rng([seed, 1]))
+    # The next batch's start is wanted even where it lies beyond a short horizon.
+    until = max(end, present.tape.size + hold + 3 * library.batch_steps)
+    gates = plan_gates(library, present, end, until, count, np.random.default_rng([seed, 1]))
     matches = _opening(library, present, gates, np.random.default_rng([seed, 2]))
     runs, sources = matches.runs, matches.sources
     spans = np.where(runs >= 0, tape.ends[runs] - sources, matches.lengths)
@@ -115,20 +117,20 @@ def simulate(
     if stop_start <= present.now and stop_end - stop_start >= library.batch_steps:
         runs, lengths = np.full(count, -1), np.zeros(count, dtype=int)
     times, opens, holds = np.full(count, present.now), no, np.full(count, hold)
-    while times.min() < end:
+    while times.min() < until:
         begins, starting = gates.after_planned(times), np.flatnonzero(opens)
         if len(starting):
             allowed = gates.next_start(times[starting], starting)
             held = np.where(allowed >= present.tape.size, holds[starting], 0)
             holds[starting] -= held
             begins[starting] = gates.next_start(allowed + held, starting) if held.any() else allowed
-        begins = np.minimum(begins, np.maximum(times, end))
+        begins = np.minimum(begins, np.maximum(times, until))
         segments.append((_standby(library, count, rng), begins - times, begins - times, ones, no))
 
         stop_start, stop_end = gates.next_planned(begins).T
         done = np.clip(stop_start - begins, 0, lengths)
         copied = np.where(done < lengths, spans * (done / np.maximum(lengths, 1)), spans).astype(int)
-        segments.append((sources, copied, done, gains, opens))
+        segments.append((sources, copied, done, gains, opens & (begins < until)))
         # A batch is taken up again after a stop shorter than itself, and given up before a longer one.
         long_stop = (stop_end - stop_start >= library.batch_steps) & (begins + done >= stop_start)
         paused = (done < lengths) & ~long_stop

@@ -85,7 +85,7 @@ def _ask(tx: Tx, process_id: str, query: PeaksQuery, resolution: Step) -> _Asked
         query.paths,
         process.recipe.seed if query.seed is None else query.seed,
     )
-    readings = load(tx, process, origin - lookback(state), origin)
+    readings = load(tx, process, origin - lookback(state), origin, strict=bool(query.start))
     heading = {"process": process_id, "version": version.number, **unit_fields(process.meter)}
     return _Asked(process, Library(state), readings, question, heading, version.warnings + notices)
 

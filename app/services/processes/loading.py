@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from app.analytics.batches.readings import HOUR, Readings, amounts, overlaps, span_bounds
-from app.analytics.resample import LEVELS, Pieces
+from app.analytics.batches.readings import HOUR, Readings, amounts, overlaps, span_bounds, usual_length
+from app.analytics.resample import BAD, LEVELS, Pieces, integrated
 from app.services.meters import events, series, virtual
 from app.services.meters.meter import Meter
 from app.services.processes.process import Process, hourly
+from app.storage import readings as stored
 from app.storage.store import Tx
 
 
@@ -19,6 +20,22 @@ def _summed(parts: list[tuple[Pieces, float]]) -> Pieces:
     return Pieces(starts, ends, total).where(np.min(shares, axis=0) > 0.5)
 
 
+def _latest_sample(tx: Tx, meter: Meter, found: Pieces, end: int) -> list[Pieces]:
+    """A rate's last sample has no successor yet. It holds for as long as samples usually do."""
+    if meter.kind != "rate" or meter.shape.has_spans or not len(found.ends) or found.ends[-1] >= end:
+        return []
+    last = int(found.ends[-1])
+    rows = stored.read(tx, meter.pk, last, last + 1, labels=False, limit=1, with_gaps=False)
+    held = Pieces(rows.times, np.minimum(rows.times + usual_length(found), end), rows.values)
+    return [integrated(held.where(rows.quality != BAD), meter.shape)]
+
+
+def _joined(lots: list[Pieces]) -> Pieces:
+    return Pieces(
+        *map(np.concatenate, zip(*((lot.starts, lot.ends, lot.values) for lot in lots), strict=True))
+    )
+
+
 def _pieces(tx: Tx, meter: Meter, start: int, end: int, before: int | None) -> Pieces:
     """A meter's pieces, without those that are faulty or whose course in time is unknown."""
     if meter.kind == "virtual":
@@ -26,8 +43,8 @@ def _pieces(tx: Tx, meter: Meter, start: int, end: int, before: int | None) -> P
         found = _summed([(_pieces(tx, part, start, end, before), weight) for part, weight in leaves])
     else:
         lots = series.lots(tx, meter, start, end, before=before)
-        kept = [lot if lot.whole is None else lot.where(~lot.whole) for lot in lots]
-        found = Pieces(*map(np.concatenate, zip(*((k.starts, k.ends, k.values) for k in kept), strict=True)))
+        found = _joined([lot if lot.whole is None else lot.where(~lot.whole) for lot in lots])
+        found = _joined([found, *_latest_sample(tx, meter, found, end)])
     return found.where(~overlaps(found.starts, found.ends, span_bounds(events.spans(tx, meter), ["fault"])))
 
 
