@@ -134,3 +134,10 @@ def is_rate(unit: str) -> bool:
     name = _spelling(unit)
     per = name.rpartition("/")[2] if "/" in name else ""
     return name in _TOTALS or compatible(unit, "W") or (bool(per) and is_unit(per) and compatible(per, "h"))
+
+
+def per_hour(unit: str) -> str:
+    """The unit of an amount's mean rate over an hour: kW for kWh, m3/h for m3."""
+    name = _spelling(unit)
+    powers = {total: rate for rate, total in _TOTALS.items() if total == f"{rate}h"}
+    return powers.get(name, "1/h" if name == "dimensionless" else f"{unit}/h")

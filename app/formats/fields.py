@@ -68,7 +68,7 @@ def sound_sizes(
 def qualities(column: Column, scheme: str | None) -> NDArray[np.int8]:
     """The quality that each cell states, or `UNKNOWN`."""
     codes, texts = column.labels
-    found = [quality_of(text[:100], scheme) for text in texts]
+    found = [quality_of(text, scheme) for text in texts]
     return np.array([UNKNOWN if one is None else one for one in found] or [GOOD], dtype=np.int8)[codes]
 
 

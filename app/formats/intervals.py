@@ -41,6 +41,7 @@ def _inferred(stamps: Stamps, step: int, findings: Findings) -> str:
             "The times run from one interval after midnight to midnight: set stamp=end if each marks the "
             "end of its interval, or stamp=start.",
             parameter="stamp",
+            choices=["start", "end"],
         )
     findings.warn(
         "stamp_inferred",

@@ -104,14 +104,23 @@ class Limits:
     rows: int = 2_000_000
     """Rows of a table, and readings."""
     columns: int = 2_000
-    cells: int = 12_000_000
-    """Rows times columns; a quarter of this in a workbook."""
-    tree_size: int = 32 * 2**20
-    """Bytes of JSON or XML, which take far more memory than a table."""
-    tree_rows: int = 500_000
-    """Objects in JSON, and readings in XML."""
     depth: int = 32
     """Levels of JSON or XML."""
+
+    @property
+    def cells(self) -> int:
+        """Rows times columns; a quarter of this in a workbook."""
+        return max(6 * self.rows, 100 * self.columns)
+
+    @property
+    def tree_size(self) -> int:
+        """Bytes of JSON, XML or line protocol, which take far more memory than a table."""
+        return max(self.size // 2, min(self.size, 2**20))
+
+    @property
+    def tree_rows(self) -> int:
+        """Readings in those."""
+        return max(self.rows // 4, min(self.rows, 10_000))
 
 
 DEFAULT_LIMITS = Limits()

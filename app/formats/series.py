@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from app.analytics import units
 from app.analytics.notices import InputError
-from app.analytics.resample import MeterShape, interval_ends, overlapping
+from app.analytics.resample import BAD, MeterShape, interval_ends, overlapping
 from app.analytics.timegrid import MICROS, moment
 from app.formats import intervals
 from app.formats.cells.column import Index
@@ -93,8 +93,10 @@ def _reject_unplaced(series: Series, placed: Placed, timezone: str, findings: Fi
     return (placed.fates == 0) | (placed.fates == ONCE)
 
 
-def _in_unit(values: Index, times: Index, unit: str, shape: MeterShape, coarse: bool) -> Index:
+def in_unit(values: Index, times: Index, unit: str, shape: MeterShape, coarse: bool = False) -> Index:
     """Values in the meter's unit. A mean rate and an amount differ by the length of the interval."""
+    if not shape.unit:
+        return values
     if units.compatible(unit, shape.unit):
         return units.convert(values, unit, shape.unit)
     if shape.interval is None or shape.kind not in ("interval", "rate") or not fits(unit, shape.unit):
@@ -125,7 +127,7 @@ def _converted(series: Series, times: Index, shape: MeterShape, coarse: bool, fi
     for code in np.flatnonzero(np.bincount(codes[~np.isnan(values)])):
         if names[code]:
             at = codes == code
-            values[at] = _in_unit(values[at], times[at], units.check_unit(names[code]), shape, coarse)
+            values[at] = in_unit(values[at], times[at], units.check_unit(names[code]), shape, coarse)
             findings.read_as.setdefault("unit", names[code])
     return values
 
@@ -160,7 +162,7 @@ def _once_each(
 
 
 def _without_overlaps(batch: Batch, rows: Index, shape: MeterShape, findings: Findings) -> Batch:
-    late = overlapping(batch.times, shape) if shape.kind == "interval" else np.zeros(0, dtype=bool)
+    late = overlapping(batch.times, shape) if shape.has_spans else np.zeros(0, dtype=bool)
     if not late.any():
         return batch
     step = int(np.median(np.diff(batch.times))) // MICROS
@@ -222,5 +224,7 @@ def to_batch(
     series = replace(series, values=_converted(series, times, shape, coarse, findings))
     order = _once_each(series, times, shape, findings, conflict)
     batch = Batch(times[order], series.values[order], series.quality[order])
+    if bad := int(((batch.quality == BAD) & pd.notna(batch.values)).sum()):
+        findings.warn("bad_quality", f"{bad} readings are marked as bad: they are kept, but count as gaps.")
     _warn_of_register(batch.values, shape, findings)
     return _without_overlaps(batch, series.rows[order], shape, findings)

@@ -1,8 +1,7 @@
 """Queries on readings and their corrections, in arrays."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,7 @@ _COLUMNS = ("meter", "time", "value", "label", "quality")
 _WITHIN = {
     True: """SELECT r.meter, r.time, r.{column}, r.quality FROM json_each(?) w CROSS JOIN readings r
         WHERE r.meter = json_extract(w.value, '$[0]')
-        AND r.time >= json_extract(w.value, '$[1]') AND r.time < json_extract(w.value, '$[2]')
-        ORDER BY w.key, r.time""",
+        AND r.time >= json_extract(w.value, '$[1]') AND r.time < json_extract(w.value, '$[2]')""",
     False: """SELECT r.* FROM json_array_elements(%s::json) w, LATERAL (
         SELECT meter, time, {column}, quality FROM readings
         WHERE meter = (w->>0)::bigint AND time >= (w->>1)::bigint AND time < (w->>2)::bigint
@@ -43,6 +41,28 @@ class Rows:
     def where(self, keep: NDArray[np.bool_]) -> "Rows":
         """Only those rows."""
         return Rows(self.times[keep], self.values[keep], self.quality[keep])
+
+
+@dataclass(frozen=True)
+class Points:
+    """The readings of many meters, all numbers or all labels, in order of meter and time."""
+
+    meters: NDArray[np.int64]
+    times: NDArray[np.int64]
+    values: NDArray[Any]
+    quality: NDArray[np.int8]
+
+    def where(self, keep: Any) -> "Points":
+        """Only those points."""
+        if keep.dtype == bool and keep.all():
+            return self
+        return Points(self.meters[keep], self.times[keep], self.values[keep], self.quality[keep])
+
+    def keys(self) -> NDArray[np.complex128]:
+        """One sortable number for each: complex numbers sort by one part and then the other, here exactly."""
+        keys = self.meters.astype(np.complex128)
+        keys.imag = self.times
+        return keys
 
 
 def _arrays(cursor: Any, *, labels: bool) -> NDArray[Any]:
@@ -75,17 +95,16 @@ def read(
         return _rows(_arrays(result.cursor, labels=labels))
 
 
-def within(tx: Tx, spans: Sequence[tuple[int, int, int]], *, labels: bool) -> dict[int, Rows]:
-    """For many (meter, start, end) in one query, the readings of those that have any."""
-    if not spans:
-        return {}
+def within(tx: Tx, spans: NDArray[np.int64], *, labels: bool) -> Points:
+    """The readings in many spans, each a row of meter, start and end, given in order."""
     cursor = bulk.driver_cursor(tx)
-    cursor.execute(
-        _WITHIN[tx.store.is_sqlite].format(column="label" if labels else "value"), [to_json(spans)]
-    )
+    query = _WITHIN[tx.store.is_sqlite].format(column="label" if labels else "value")
+    cursor.execute(query, [to_json(spans)])
     table = _arrays(cursor, labels=labels)
-    groups = np.split(table, np.flatnonzero(np.diff(table["meter"])) + 1)
-    return {int(group["meter"][0]): _rows(group) for group in groups if len(group)}
+    found = Points(table["meter"], table["time"], table["value"], table["quality"])
+    steps = np.diff(found.meters)
+    is_sorted = ((steps > 0) | ((steps == 0) & (np.diff(found.times) > 0))).all()
+    return found if is_sorted else found.where(np.lexsort((found.times, found.meters)))
 
 
 def neighbour(tx: Tx, pk: int, time: int, count: int) -> int | None:
@@ -110,8 +129,8 @@ def extent(tx: Tx, pk: int, start: int | None = None, end: int | None = None) ->
 def latest(tx: Tx) -> dict[int, int | None]:
     """The time of every meter's last usable reading."""
     return {
-        pk: time
-        for pk, time in tx.connection.execute(select(MeterRow.pk, _outermost(MeterRow.pk, last=True)))
+        row[0]: row[1]
+        for row in tx.connection.execute(select(MeterRow.pk, _outermost(MeterRow.pk, last=True)))
     }
 
 
@@ -122,22 +141,11 @@ def tally(tx: Tx, pk: int, start: int | None, end: int | None) -> tuple[int, int
     return usable, stored - usable
 
 
-def _tuples(pk: int, rows: Rows) -> Iterator[tuple[Any, ...]]:
-    for at in range(0, len(rows.times), _CHUNK):
-        times, values, quality = (
-            column[at : at + _CHUNK].tolist() for column in (rows.times, rows.values, rows.quality)
-        )
-        if rows.values.dtype == object:
-            yield from zip(repeat(pk), times, repeat(None), values, quality)
-        else:
-            numbers = [value if value == value else None for value in values]
-            yield from zip(repeat(pk), times, numbers, repeat(None), quality)
-
-
-def add(tx: Tx, readings: Mapping[int, Rows]) -> None:
+def add(tx: Tx, points: Points) -> None:
     """Insert readings at times that have none."""
-    if readings:
-        bulk.insert(tx, "readings", _COLUMNS, chain.from_iterable(map(_tuples, readings, readings.values())))
+    value = "label" if points.values.dtype == object else "value"
+    columns = {"meter": points.meters, "time": points.times, value: points.values, "quality": points.quality}
+    bulk.insert_arrays(tx, "readings", columns)
 
 
 def retire(

@@ -19,3 +19,10 @@ router = new_router("readings", "/v1")
 def send_readings(content: Upload, tx: Db, id: PathId, query: Annotated[IngestQuery, Query()]) -> Ingested:
     """Store one meter's readings. Resending is harmless."""
     return bodies.for_one(tx, id, content, query)
+
+
+@router.post("/readings", openapi_extra=UPLOAD)
+@needs("ingest")
+def send_many_readings(content: Upload, tx: Db, query: Annotated[IngestQuery, Query()]) -> Ingested:
+    """Store the readings of many meters: each names its `meter`, or each meter has a column."""
+    return bodies.for_many(tx, content, query)

@@ -88,5 +88,6 @@ def settle_order(
             + " or ".join(f"date_order={order}" for order in orders)
             + ".",
             parameter="date_order",
+            choices=orders,
         )
     return readings[fitting[0]][codes], fitting[0], True

@@ -115,6 +115,7 @@ def _settle(doubtful: str, others: Iterable[Column], separator: str | None) -> s
             f"Nothing in the file tells whether {doubtful!r} has decimals or thousands: "
             "set decimal=, or decimal=. to name the decimal mark.",
             parameter="decimal",
+            choices=[".", ","],
         )
     return marks.pop()
 

@@ -56,9 +56,8 @@ def quality_of(text: str, scheme: str | None) -> int | None:
     if text.lower() in ("", "true", "false"):
         return BAD if text.lower() == "false" else GOOD
     match = _CODE.fullmatch(text)
-    word = None if match and (match[1] or text.lower().startswith("0x")) else quality_word(text)
-    if word is not None or not match:
-        return word
+    if not match:
+        return quality_word(text)
     code = int(match[1]) if match[1] else int(match[2], 16)
     if scheme is None and match[1] and not 192 <= code <= 255:
         raise InputError(
@@ -66,5 +65,6 @@ def quality_of(text: str, scheme: str | None) -> int | None:
             f"The quality code {text} needs its scheme, since 0 is good in OPC UA and bad in OPC DA: set "
             "quality_scheme=opcua, opcda or wincc, or quality_column=none to leave the codes unread.",
             parameter="quality_scheme",
+            choices=["opcua", "opcda", "wincc"],
         )
     return _by_scheme(code, scheme or "opcua")

@@ -75,8 +75,8 @@ def _column(items: list[dict[str, Any]], name: str) -> Column:
     return Column.of(cells)  # type: ignore[arg-type]
 
 
-def _number(value: Any) -> float | None:
-    """A value as a number, NaN for null, and infinite where it is NaN; None if it is no number."""
+def as_number(value: Any) -> float | None:
+    """A value as a number, with NaN for null; None if it is not one."""
     if value is None:
         return math.nan
     if isinstance(value, str) and _PLAIN_NUMBER.fullmatch(value.strip()):
@@ -86,7 +86,8 @@ def _number(value: Any) -> float | None:
     return value if type(value) is float and math.isfinite(value) else None
 
 
-def _label(value: Any) -> str | None:
+def as_label(value: Any) -> str | None:
+    """A value as a state meter's label."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
@@ -104,14 +105,12 @@ def _values(
         and np.isfinite(numbers := np.array(cells)).all()
     ):
         return numbers, fields.sound_sizes(numbers, sound, rows, findings)
-    found = [_number(cell) for cell in cells]
+    found = [as_number(cell) for cell in cells]
     bad = np.array([number is None for number in found], dtype=bool)
     for at in np.flatnonzero(labelled):
-        bad[at] = (
-            (bad[at]
-            and not isinstance(cells[at], str | bool))
-            or len(_label(cells[at]) or "") > fields.LONGEST_LABEL
-        )
+        bad[at] = (bad[at] and not isinstance(cells[at], str | bool)) or len(
+            as_label(cells[at]) or ""
+        ) > fields.LONGEST_LABEL
     infinite = np.array([type(cell) is float for cell in cells], dtype=bool) & bad
     findings.reject(
         rows,
@@ -183,6 +182,6 @@ def read_json(
     for meter, shape, at in owners.each(sound):
         part = series.take(at)
         if shape.kind == "state":
-            part.values = np.array([_label(cells[one]) for one in part.origins], dtype=object)
+            part.values = np.array([as_label(cells[one]) for one in part.origins], dtype=object)
         batches[meter] = to_batch(part, shape, options, findings)
     return batches

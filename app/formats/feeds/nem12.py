@@ -97,7 +97,5 @@ def _records(grid: Grid, findings: Findings) -> Iterator[list[str]]:
 
 def nem12_table(grid: Grid, limits: Limits, findings: Findings) -> Table:
     """The intervals as a table, at their starts in market time."""
-    table = table_of(
-        HEADINGS, _records(grid, findings), replace(limits, cells=2 * limits.cells, rows=limits.tree_rows)
-    )
+    table = table_of(HEADINGS, _records(grid, findings), limits)
     return replace(table, notes={1: ["channel", "register", "NMISuffix", "nmi_suffix"]})

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,10 +53,7 @@ class Grid:
     def row(self, at: int) -> list[str]:
         """One row's cells as written."""
         marks = self.marks[self.firsts[at] : self.firsts[at] + self.widths[at] + 1].tolist()
-        return [
-            self.data[low + 1 : high].decode(errors="replace")
-            for low, high in zip(marks, marks[1:], strict=False)
-        ]
+        return [self.data[low + 1 : high].decode(errors="replace") for low, high in pairwise(marks)]
 
     def column(self, place: int, rows: Index) -> Column:
         """The cells at that place in those rows; empty where a row is too short."""

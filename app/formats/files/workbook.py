@@ -116,6 +116,7 @@ def _choose(book: CalamineWorkbook, wanted: str | None) -> str:
             "ambiguous_sheet" if found else "unknown_sheet",
             f"Set sheet to the one that holds the readings: {', '.join(map(repr, (found or names)[:20]))}.",
             parameter="sheet",
+            choices=found or names,
         )
     return found[0]
 

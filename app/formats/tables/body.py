@@ -26,10 +26,8 @@ def _holds(column: Column, kinds: tuple[Kind, ...]) -> NDArray[np.bool_]:
 def _is_aside(cells: list[str], header: Header, *, is_last: bool, is_apart: bool) -> bool:
     """Whether a row without a time is plainly no reading, as opposed to a spoilt one."""
     filled = [cell for cell in cells if cell]
-    if (
-        not filled
-        or (filled[0].startswith(("#", "```", "//"))
-        and not filled[0].startswith(("##", "#N", "#V", "#R")))
+    if not filled or (
+        filled[0].startswith(("#", "```", "//")) and not filled[0].startswith(("##", "#N", "#V", "#R"))
     ):
         return True
     if any(
@@ -125,5 +123,6 @@ def to_table(grid: Grid, separator: str | None, header_row: int | None, findings
     table = Table(
         headings, columns[:width], grid.numbers[rows], _notes(header, width), header.titles, separator, number
     )
+    findings.read_as["columns"] = table.choices(range(width))
     whole = _whole(grid, rows, columns, width, findings)
     return table if whole.all() else table.take(np.flatnonzero(whole))

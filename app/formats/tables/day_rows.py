@@ -37,11 +37,9 @@ def _is_day(labels: list[str]) -> bool:
     if not different[0].isdigit():
         return all(kind_of(label.replace(".", ":", 1)) == Kind.CLOCK for label in different)
     numbers = [int(label) if label.isdigit() else -1 for label in different]
-    return (
-        (numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-        and numbers[0] < 2)
-        or max(numbers) >= 2300
-    )
+    return (numbers == list(range(numbers[0], numbers[0] + len(numbers))) and numbers[0] < 2) or max(
+        numbers
+    ) >= 2300
 
 
 def _families(table: Table) -> dict[str, Family]:
@@ -55,10 +53,8 @@ def _families(table: Table) -> dict[str, Family]:
         ]
         while len(places) not in PERIOD_COUNTS and places and table.kinds[places[-1]] == Kind.BLANK:
             places.pop()
-        usual = (
-            len(places) in PERIOD_COUNTS
-            or (len(places) in (25, 50, 100)
-            and not table.columns[places[-1]].lengths.all())
+        usual = len(places) in PERIOD_COUNTS or (
+            len(places) in (25, 50, 100) and not table.columns[places[-1]].lengths.all()
         )
         return {"": [(at, str(number)) for number, at in enumerate(places, 1)]} if usual else {}
     for at, heading in enumerate(table.headings):
@@ -90,6 +86,7 @@ def _choose(table: Table, families: dict[str, Family], wanted: str | None, unit:
             "ambiguous_value_column",
             f"Each day has several sets of values: set value_column to one of {listed(names)}.",
             parameter="value_column",
+            choices=names,
         )
     return names[0] if names else next(iter(families), None)
 

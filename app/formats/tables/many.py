@@ -53,6 +53,7 @@ def _meter_column(table: Table, meters: Meters, options: ReadOptions) -> int | N
             "ambiguous_meter_column",
             f"Several columns name meters: set meter_column to one of {table.names(found)}.",
             parameter="meter_column",
+            choices=table.choices(found or range(len(table.columns))),
         )
     return (
         found[0]
@@ -92,6 +93,7 @@ def _wide(
             f"No column names a meter, and none of {table.names(range(len(table.columns)))} is a meter's id: "
             "set meter_column, create the meters, or give their ids with meter_map=NAME:METER.",
             parameter="meter_column",
+            choices=table.choices(found or range(len(table.columns))),
         )
     taken = times.places | tested
     for at in () if options.value_column else roles.measured(table, taken | set(found)):
@@ -99,11 +101,13 @@ def _wide(
             findings.reject_row(table.header_row, "unknown_meter", fields.no_such_meter(table.headings[at]))
     findings.read_as |= {
         "layout": "meter_columns",
-        "columns": {meter: table.name(at) for at, (meter, _) in found.items()},
+        "value_columns": {meter: table.name(at) for at, (meter, _) in found.items()},
     }
-    if len(findings.read_as["columns"]) < len(found):
+    if len(findings.read_as["value_columns"]) < len(found):
         twice = [
-            at for at, (meter, _) in found.items() if findings.read_as["columns"][meter] != table.name(at)
+            at
+            for at, (meter, _) in found.items()
+            if findings.read_as["value_columns"][meter] != table.name(at)
         ]
         raise InputError(
             "ambiguous_column", f"The meter {found[twice[0]][0]!r} heads several columns: keep one."

@@ -89,6 +89,7 @@ class TableReader:
 
     def _units(self, value: int, owners: Owners) -> tuple[Index, list[str]] | None:
         target = owners.shapes[0].unit if len({shape.unit for shape in owners.shapes}) == 1 else None
+        target = target or None
         is_named = self.table.headings[value] in owners.ids
         given, rows = self.options.unit, len(self.table.rows)
         try:

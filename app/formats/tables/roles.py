@@ -6,7 +6,7 @@ from app.analytics import units
 from app.analytics.notices import InputError
 from app.analytics.resample import MeterShape
 from app.formats.cells.column import Index
-from app.formats.cells.kinds import NUMERIC, Kind, kind_of
+from app.formats.cells.kinds import NUMERIC, Kind
 from app.formats.cells.quality import quality_word
 from app.formats.cells.unit_hints import fits, is_sure_unit, unit_in, written_unit
 from app.formats.cells.words import (
@@ -73,7 +73,7 @@ def _narrowed(table: Table, found: list[int], shape: MeterShape | None) -> list[
     if plain:
         return plain
     found = [at for at in found if not MONEY.within(table.headings[at])] or found
-    if shape is not None:
+    if shape is not None and shape.unit:
         stated = {at: _heading_unit(table, at, shape.unit) for at in found}
         fitting = [at for at in found if fits(stated[at] or shape.unit, shape.unit)]
         # A column that states no unit is not the answer merely because the others are ruled out.
@@ -109,6 +109,7 @@ def value_column(table: Table, options: ReadOptions, taken: set[int], shape: Met
             "ambiguous_value_column" if found else "no_value_column",
             f"Set value_column to the column of values: {table.names(found or range(len(table.columns)))}.",
             parameter="value_column",
+            choices=table.choices(found or range(len(table.columns))),
         )
     return found[0]
 
@@ -123,6 +124,19 @@ def _beside(table: Table, found: list[int], value: int, values: list[int]) -> in
     )
 
 
+def _rates(table: Table, place: int, value: int) -> bool:
+    """Whether a column looks like the quality of the values in another."""
+    heading, sample = table.headings[place], table.columns[place].sample
+    known = [quality_word(text) is not None for text in sample]
+    if place == value + 1 and heading in ("", table.headings[value]):
+        return bool(known) and all(known)
+    if not sample or not QUALITY.within(heading) or unit_in(heading):
+        return False
+    if table.kinds[place] in NUMERIC:
+        return all(re.fullmatch(r"-?[0-9]+(?:[.,]0*)?|\D+", text) for text in sample)
+    return QUALITY.spell(heading) or any(known) or "0x" in sample[0]
+
+
 def quality_column(table: Table, options: ReadOptions, value: int, taken: set[int]) -> int | None:
     """The column that rates the values in that one."""
     if options.quality_column:
@@ -130,26 +144,9 @@ def quality_column(table: Table, options: ReadOptions, value: int, taken: set[in
             return None
         return table.find(options.quality_column, "quality_column", (Kind.TEXT,))
     found = [
-        at
-        for at, (heading, column) in enumerate(zip(table.headings, table.columns, strict=True))
-        if at != value
-        and at not in taken
-        and column.sample
-        and (
-            (
-                QUALITY.within(heading)
-                and not unit_in(heading)
-                and not any("." in text for text in column.sample if kind_of(text) in NUMERIC)
-            )
-            or (
-                at == value + 1
-                and heading in ("", table.headings[value])
-                and table.kinds[at] != Kind.NUMBER
-                and all(quality_word(text) is not None for text in column.sample)
-            )
-        )
+        at for at in range(len(table.columns)) if at != value and at not in taken and _rates(table, at, value)
     ]
-    return _beside(table, found, value, measured(table, taken | set(found)))
+    return _beside(table, found, value, measured(table, taken | set(found))) if found else None
 
 
 def _column_units(table: Table, value: int, taken: set[int], target: str | None) -> Units | None:

@@ -26,6 +26,7 @@ def _refuse(table: Table, places: list[int]) -> NoReturn:
         f"The file holds several series: {held}. Keep one with where, as in "
         f"where={table.name(places[0])}:{first} (* stands for any text), or send it to /v1/readings.",
         parameter="where",
+        choices=[f"{table.name(places[0])}:{text}" for text in table.columns[places[0]].labels[1][:100]],
     )
 
 

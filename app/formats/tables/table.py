@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -66,9 +67,13 @@ class Table:
         heading = self.headings[place]
         return heading if heading and self.headings.count(heading) == 1 else str(place + 1)
 
+    def choices(self, places: Iterable[int]) -> list[str]:
+        """What a parameter would call those columns."""
+        return [self.name(at) for at in islice(places, 200)]
+
     def names(self, places: Iterable[int]) -> str:
         """Those columns, for a message."""
-        return listed(map(self.name, places))
+        return listed(self.choices(places))
 
     def matches(self, name: str) -> list[int]:
         """The columns that go by that name, by the strictest comparison that finds any."""
@@ -91,6 +96,7 @@ class Table:
                 "unknown_column",
                 f"{parameter} names {name[:60]!r}, but the columns are {self.names(range(len(self.columns)))}.",
                 parameter=parameter,
+                choices=self.choices(range(len(self.columns))) if parameter != "where" else [],
             )
         if len(found) > 1:
             raise InputError(
@@ -98,6 +104,7 @@ class Table:
                 f"Several columns are headed {name[:60]!r}: set {parameter} to the number of one, "
                 f"{' or '.join(str(at + 1) for at in found[:12])}.",
                 parameter=parameter,
+                choices=[str(at + 1) for at in found],
             )
         return found[0]
 

@@ -49,14 +49,15 @@ def _role(table: Table, place: int) -> str | None:
 
 def _has_clock(table: Table, place: int) -> bool:
     """Whether a column of dates has times of day too, other than one midnight."""
-    spelt = [(text, spelling(shape_of(text))) for text in table.columns[place].sample]
-    clocks = {
-        tuple(text.encode()[at] for at in (*one.hour, *one.minute, *one.fraction)) + (one.meridiem,)
-        for text, one in spelt
-        if one and (one.hour or one.fraction or len(one.number) > 8)
-    }
-    midnights = ({(*b"0000", None)}, {(*b"000", None)}, {(*b"1200", 0)}, {(*b"0000000", None)}, set())
-    return clocks not in midnights
+    for text in table.columns[place].sample:
+        if spelt := spelling(shape_of(text)):
+            digits = bytes(
+                text.encode()[at] for at in (*spelt.hour, *spelt.minute, *spelt.second, *spelt.fraction)
+            )
+            is_midnight = not (digits.removeprefix(b"12") if spelt.meridiem == 0 else digits).strip(b"0")
+            if len(spelt.number) > 8 or not is_midnight:
+                return True
+    return False
 
 
 def _is_dummy_date(table: Table, place: int) -> bool:
@@ -173,6 +174,7 @@ def _one(table: Table, found: list[When]) -> When:
             "ambiguous_time_column",
             f"Several columns hold times: set time_column to one of {table.names(one.places[-1] for one in found)}.",
             parameter="time_column",
+            choices=table.choices(one.places[-1] for one in found),
         )
     return (plain or found)[0]
 
@@ -203,6 +205,7 @@ class TimeColumns:
                     "no_time_column",
                     f"No column holds dates: set time_column to one of {table.names(range(len(table.kinds)))}.",
                     parameter="time_column",
+                    choices=table.choices(range(len(table.kinds))),
                 )
             self._stated = When((timed[0],))
 

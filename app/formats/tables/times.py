@@ -102,6 +102,7 @@ def _numbered(column: Column, heading: str, stamp: str | None, reader: StampRead
                 f"The hours in {heading[:60]!r} hold neither 0 nor 24: set stamp=end if hour 1 ends at 01:00, "
                 "or stamp=start if it starts then.",
                 parameter="stamp",
+                choices=["start", "end"],
             )
         from_zero = stamp == "start"
     stamps = Stamps.unread(len(column))

@@ -7,15 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from app.analytics import resample
 from app.analytics.notices import InputError
+from app.analytics.resample import MeterShape
 from app.analytics.timegrid import MICROS
 from app.formats.parsed import Batch
 from app.services.meters.meter import Meter
 from app.services.metrics import READINGS
 from app.storage import meters, readings
-from app.storage.readings import Rows
+from app.storage.readings import Points
 from app.storage.store import Tx
+
+_FAR = 1000
+"""Stored readings are not loaded across a gap of this many usual steps between those that are sent."""
 
 
 @dataclass
@@ -28,8 +31,6 @@ class Changes:
     missing: int = 0
     overlaps: dict[Meter, NDArray[np.int64]] = field(default_factory=dict)
     """The times of readings left out because their interval overlaps another reading's."""
-    writes: dict[int, Rows] = field(default_factory=dict)
-    replaced: dict[int, list[int]] = field(default_factory=dict)
 
     def count(self) -> None:
         """Add them to the metrics."""
@@ -37,80 +38,106 @@ class Changes:
             READINGS.labels(outcome).inc(getattr(self, outcome))
 
 
-def _reach(meter: Meter) -> int:
-    """How near another reading must be to overlap, with room for short days and months."""
-    interval = meter.shape.interval
-    if interval is None or not meter.shape.has_spans:
-        return 0
-    return int(interval.nominal * MICROS * (0.8 if interval.seconds else 0.9))
+def reach(shape: MeterShape) -> int:
+    """How near another reading must be to overlap, with room for jitter and for short days and months."""
+    return int(shape.interval.nominal * MICROS * 0.8) if shape.interval and shape.has_spans else 0
 
 
-def _stored(tx: Tx, batches: Mapping[Meter, Batch]) -> dict[int, Rows]:
-    found: dict[int, Rows] = {}
-    for labels in (False, True):
-        spans = [
-            (meter.pk, int(batch.times[0]) - _reach(meter), int(batch.times[-1]) + _reach(meter) + 1)
-            for meter, batch in batches.items()
-            if (meter.kind == "state") == labels
-        ]
-        found |= readings.within(tx, spans, labels=labels)
-    return found
+def _stored(tx: Tx, new: Points, reaches: NDArray[np.int64]) -> Points:
+    """The stored readings at and near the new ones."""
+    steps, same = np.diff(new.times), np.diff(new.meters) == 0
+    far = _FAR * min(float(np.median(steps[same][:1000])), 900 * MICROS) if same.any() else 0
+    firsts = np.flatnonzero(np.append(True, ~same | (steps > np.maximum(far, 3 * reaches[1:]))))
+    lasts = np.append(firsts[1:], len(new.times)) - 1
+    spans = [new.meters[firsts], new.times[firsts] - reaches[firsts], new.times[lasts] + reaches[lasts] + 1]
+    return readings.within(tx, np.stack(spans, axis=1), labels=new.values.dtype == object)
 
 
-def _overlaps(meter: Meter, new: Rows, old: Rows | None) -> NDArray[np.bool_] | None:
-    """Which new readings overlap an earlier new one, or any stored one at another time."""
-    if not meter.shape.has_spans or (old is None and len(new.times) == 1):
-        return None
-    clash = resample.overlapping(new.times, meter.shape)
-    if old is not None:
-        fresh = new.times[~np.isin(new.times, old.times, assume_unique=True)]
-        merged = np.sort(np.concatenate([old.times[pd.notna(old.values)], fresh]), kind="stable")
-        late = resample.overlapping(merged, meter.shape)
-        clash |= np.isin(new.times, np.intersect1d(merged[late | np.append(late[1:], False)], fresh))
-    return clash if clash.any() else None
+def _near(new: Points, others: Points, at: NDArray[np.intp], reaches: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Which new readings overlap the one of `others` at that position."""
+    at = np.clip(at, 0, len(others.times) - 1)
+    apart = np.abs(others.times[at] - new.times)
+    return (others.meters[at] == new.meters) & (apart > 0) & (apart < reaches)
 
 
-def _compare(changes: Changes, meter: Meter, new: Rows, old: Rows | None) -> None:
-    sent = pd.notna(new.values)
-    count = int(np.count_nonzero(sent))
-    changes.missing += len(sent) - count
-    if old is None:
-        changes.inserted += count
-        changes.writes[meter.pk] = new
-        return
-    at = np.minimum(np.searchsorted(old.times, new.times), len(old.times) - 1)
-    exists = old.times[at] == new.times
-    had = exists & pd.notna(old.values[at])
-    same = had & (old.values[at] == new.values) & (old.quality[at] == new.quality)
-    changes.inserted += int((sent & ~had).sum())
-    changes.updated += int((sent & had & ~same).sum())
-    changes.unchanged += int(same.sum())
-    write = ~exists | (sent & ~same)  # A missing value never takes the place of a reading.
-    if write.any():
-        changes.writes[meter.pk] = new.where(write)
-    if (write & exists).any():
-        changes.replaced[meter.pk] = new.times[write & exists].tolist()
+def _overlaps(
+    new: Points, old: Points, exists: NDArray[np.bool_], reaches: NDArray[np.int64]
+) -> NDArray[np.bool_]:
+    """Which new readings overlap an earlier new one, or a stored one at another time."""
+    clash = np.append(False, (np.diff(new.meters) == 0) & (np.diff(new.times) < reaches[1:]))
+    fresh = ~exists & (reaches > 0)
+    if fresh.any() and len((real := old.where(pd.notna(old.values))).times):
+        new, reaches = new.where(fresh), reaches[fresh]
+        after = np.searchsorted(real.keys(), new.keys())
+        clash[fresh] |= _near(new, real, after - 1, reaches) | _near(new, real, after, reaches)
+    return clash
+
+
+def store_points(
+    tx: Tx, new: Points, reaches: NDArray[np.int64], changes: Changes, *, dry_run: bool = False
+) -> NDArray[np.bool_]:
+    """Store readings, each with its meter's `reach`. Gives those that were left out because they overlap.
+
+    The caller has locked the meters with `meters.touch`.
+    """
+    old, sent = _stored(tx, new, reaches), pd.notna(new.values)
+    exists = had = same = np.zeros(len(sent), dtype=bool)
+    if len(old.times):
+        at: NDArray[np.intp] | slice = slice(None)
+        if not (np.array_equal(old.times, new.times) and np.array_equal(old.meters, new.meters)):
+            at = np.minimum(np.searchsorted(old.keys(), new.keys()), len(old.times) - 1)
+        exists = (old.times[at] == new.times) & (old.meters[at] == new.meters)
+        had = exists & pd.notna(old.values[at])
+        same = had & (old.values[at] == new.values) & (old.quality[at] == new.quality)
+    clash = _overlaps(new, old, had, reaches)
+    del old
+    changes.missing += int((~sent & ~clash).sum())
+    changes.inserted += int((sent & ~had & ~clash).sum())
+    changes.updated += int((sent & had & ~same & ~clash).sum())
+    changes.unchanged += int((same & ~clash).sum())
+    write = ~clash & (~exists | (sent & ~same))  # A missing value never takes the place of a reading.
+    if not dry_run:
+        replaced = write & exists
+        for pk in np.unique(new.meters[replaced]).tolist():
+            readings.retire(tx, pk, times=new.times[replaced & (new.meters == pk)].tolist())
+        readings.add(tx, new.where(write))
+    return clash
+
+
+def _joined(batches: Mapping[Meter, Batch]) -> tuple[Points, NDArray[np.int64]]:
+    sizes = [len(batch.times) for batch in batches.values()]
+    times, values, quality = (
+        parts[0] if len(parts) == 1 else np.concatenate(parts)
+        for parts in zip(*((one.times, one.values, one.quality) for one in batches.values()), strict=True)
+    )
+    pks, reaches = np.array([(meter.pk, reach(meter.shape)) for meter in batches], dtype=np.int64).T
+    return Points(np.repeat(pks, sizes), times, values, quality), np.repeat(reaches, sizes)
+
+
+def refuse_virtual(meter: Meter) -> None:
+    """Refuse readings for a meter that has none of its own."""
+    if meter.kind == "virtual":
+        raise InputError("virtual_meter", f"{meter.id} is a virtual meter: send readings to its parts.")
 
 
 def store(tx: Tx, batches: Mapping[Meter, Batch], *, dry_run: bool = False) -> Changes:
     """Store the readings of any number of meters in a few statements, but for those that overlap."""
-    if sums := [meter.id for meter in batches if meter.kind == "virtual"]:
-        raise InputError("virtual_meter", f"{sums[0]} is a virtual meter: send readings to its parts.")
-    batches = {meter: batch for meter, batch in batches.items() if len(batch.times)}
-    if batches and not dry_run:
-        meters.touch(tx, [meter.pk for meter in batches])
-    changes, stored = Changes(), _stored(tx, batches)
-    for meter, batch in batches.items():
-        new, old = Rows(batch.times, batch.values, batch.quality), stored.get(meter.pk)
-        if (clash := _overlaps(meter, new, old)) is not None:
-            changes.overlaps[meter] = new.times[clash]
-            new = new.where(~clash)
-        _compare(changes, meter, new, old)
-    if not dry_run:
-        for pk, times in changes.replaced.items():
-            readings.retire(tx, pk, times=times)
-        readings.add(tx, changes.writes)
+    for meter in batches:
+        refuse_virtual(meter)
+    by_pk = {
+        meter.pk: meter for meter in sorted(batches, key=lambda one: one.pk) if len(batches[meter].times)
+    }
+    changes = Changes()
+    if by_pk and not dry_run:
+        meters.touch(tx, by_pk)
         tx.after_commit.append(changes.count)
+    for labels in (False, True):
+        if alike := {meter: batches[meter] for meter in by_pk.values() if (meter.kind == "state") == labels}:
+            new, reaches = _joined(alike)
+            left = new.where(store_points(tx, new, reaches, changes, dry_run=dry_run))
+            changes.overlaps |= {
+                by_pk[pk]: left.times[left.meters == pk] for pk in np.unique(left.meters).tolist()
+            }
     return changes
 
 

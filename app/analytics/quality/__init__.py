@@ -1,0 +1,1 @@
+"""How sound a meter's readings are, and what its load looks like."""

@@ -1,0 +1,94 @@
+"""Telegraf's road in: InfluxDB's write route, and the mapping of its series to meters."""
+
+from typing import Annotated
+
+from fastapi import Query, Response
+
+from app.api.access import needs
+from app.api.bodies import Upload
+from app.api.dependencies import Db, PathNumber, TheStore
+from app.api.routing import new_router
+from app.schemas.common import PageQuery
+from app.schemas.readings import Deleted
+from app.schemas.series import (
+    HeldPoints,
+    RejectedLines,
+    SeriesIn,
+    SeriesOut,
+    SeriesPage,
+    SeriesPatch,
+    SeriesQuery,
+    WriteQuery,
+)
+from app.services.ingest import mapping, telegraf
+
+router = new_router("telegraf")
+_LINES = {
+    "requestBody": {
+        "description": "Line protocol, plain or gzip.",
+        "content": {
+            "text/plain": {
+                "schema": {"type": "string"},
+                "example": "energy,meter=plant-a value=12.5 1740801600000000000\n",
+            }
+        },
+    }
+}
+
+
+@router.post("/api/v2/write", status_code=204, openapi_extra=_LINES)
+@needs("ingest")
+def write_lines(content: Upload, store: TheStore, query: Annotated[WriteQuery, Query()]) -> Response:
+    """Store the good lines, and hold the points of series without a meter.
+
+    The header `Enbase-Rejected` counts the other lines, which `/v1/rejected-lines` shows.
+    """
+    return Response(status_code=204, headers={"Enbase-Rejected": str(telegraf.write(store, content, query))})
+
+
+@router.post("/v1/series", status_code=201)
+def map_series(tx: Db, body: SeriesIn) -> SeriesOut:
+    """Map a series by its name, before or after its first point."""
+    return mapping.create(tx, body)
+
+
+@router.get("/v1/series")
+def list_series(tx: Db, query: Annotated[SeriesQuery, Query()]) -> SeriesPage:
+    """The series that have been heard from or mapped."""
+    return mapping.page(tx, query)
+
+
+@router.get("/v1/series/{number}")
+def get_series(tx: Db, number: PathNumber) -> SeriesOut:
+    """One series."""
+    return mapping.describe(tx, number)
+
+
+@router.patch("/v1/series/{number}")
+def update_series(tx: Db, number: PathNumber, body: SeriesPatch) -> SeriesOut:
+    """Map a series. Its meter takes the points that are held."""
+    return mapping.update(tx, number, body.model_dump(exclude_unset=True))
+
+
+@router.delete("/v1/series/{number}", status_code=204)
+def delete_series(tx: Db, number: PathNumber) -> None:
+    """Forget a series and its held points. Its meter keeps its readings."""
+    mapping.delete(tx, number)
+
+
+@router.get("/v1/series/{number}/points")
+def list_held_points(tx: Db, number: PathNumber, query: Annotated[PageQuery, Query()]) -> HeldPoints:
+    """The points that no meter has taken."""
+    return mapping.held_points(tx, number, query)
+
+
+@router.get("/v1/rejected-lines")
+def list_rejected_lines(tx: Db, query: Annotated[PageQuery, Query()]) -> RejectedLines:
+    """The last 10,000 lines that were rejected, and why."""
+    return mapping.rejected_lines(tx, query)
+
+
+@router.delete("/v1/rejected-lines")
+def clear_rejected_lines(tx: Db) -> Deleted:
+    """Forget the rejected lines."""
+    return mapping.clear_rejected(tx)
