@@ -1,11 +1,12 @@
 """The forecasting engine: windows, intervals, backtests and explanations, the same for every algorithm."""
 
 from app.analytics.forecasting.backtest import backtest
-from app.analytics.forecasting.engine import forecast, train
 from app.analytics.forecasting.expected import expectations
 from app.analytics.forecasting.policy import Policy
+from app.analytics.forecasting.prediction import forecast
 from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe, describe_algorithms, history_needed
 from app.analytics.forecasting.result import Forecast
+from app.analytics.forecasting.training import train
 
 __all__ = [
     "Forecast",

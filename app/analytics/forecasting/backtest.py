@@ -10,9 +10,10 @@ import pandas as pd
 from app.analytics import timegrid
 from app.analytics.forecasters.base import State
 from app.analytics.forecasting import metrics
-from app.analytics.forecasting.engine import forecast, train
 from app.analytics.forecasting.policy import Decision, Policy, should_replace, should_retrain
+from app.analytics.forecasting.prediction import forecast
 from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe
+from app.analytics.forecasting.training import train
 from app.analytics.forecasting.windows import readings
 from app.analytics.notices import InputError, Progress, no_progress
 from app.analytics.timegrid import DAY_SECONDS, WEEK

@@ -1,17 +1,18 @@
 """Drivers as columns of numbers without gaps."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from app.analytics.forecasting.features import typical_week
+from app.analytics.forecasting.features import as_rows, usual_values
 from app.analytics.forecasting.frame import Floats, Frame
 
 Coding = list[dict[str, Any]]
 """For each driver its `name`, its `labels` (None for a number) and the `means` of its columns."""
 
-_MOST_LABELS = 12
+_MOST_LABELS = 24
 _USUAL_WEEKS = 3
 
 
@@ -20,7 +21,7 @@ def _columns(values: pd.Series, labels: list[str] | None) -> Floats:
         numbers = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         return np.where(np.isfinite(numbers), numbers, np.nan)[:, None]
     matches = pd.Index(labels).get_indexer(values.astype(str))[:, None] == np.arange(len(labels))
-    return np.where(values.isna().to_numpy()[:, None], np.nan, matches)
+    return np.where(matches.any(axis=1, keepdims=True) & values.notna().to_numpy()[:, None], matches, np.nan)
 
 
 def learn_coding(drivers: pd.DataFrame) -> Coding:
@@ -43,7 +44,7 @@ def column_names(coding: Coding) -> tuple[str, ...]:
 
 
 def encode(coding: Coding, drivers: pd.DataFrame, times: pd.DatetimeIndex) -> Floats:
-    """The drivers' columns at those times, with NaN where a value is not known."""
+    """The drivers' columns at those times, with NaN for a gap or for a label that was not learnt."""
     blocks = [np.empty((len(times), 0))]
     for driver in coding:
         if driver["name"] in drivers and len(drivers):
@@ -53,28 +54,27 @@ def encode(coding: Coding, drivers: pd.DataFrame, times: pd.DatetimeIndex) -> Fl
     return np.hstack(blocks)
 
 
-def without_gaps(coding: Coding, x: Floats, origin: int, per_day: int) -> Floats:
-    """Columns with each gap taken from the same time in the last weeks before it."""
-    x, week = x.copy(), 7 * per_day
-    means = [mean for driver in coding for mean in driver["means"]]
-    for column, mean in zip(x.T, means, strict=True):
-        gaps = np.flatnonzero(np.isnan(column))
-        known = np.flatnonzero(~np.isnan(column[:origin]))
-        if not len(known):
-            column[gaps] = mean
-            continue
-        measured = column[:origin].copy()
-        for number in np.unique(gaps // week):
-            seen = measured[: max((number + 1) * week, known[0] + week)]
-            here = gaps[gaps // week == number]
-            column[here] = typical_week(seen, per_day, _USUAL_WEEKS)[here % week]
-    return x
+def _bridged(column: Floats, mean: float, per_day: int) -> Floats:
+    """A past column with each gap held for up to two hours, and then taken from the nearest week."""
+    if not np.isnan(column).any():
+        return column
+    held = pd.Series(column).ffill(limit=per_day // 12).to_numpy() if per_day >= 12 else column
+    weeks = pd.DataFrame(as_rows(held, 7 * per_day)).ffill().bfill().fillna(mean)
+    return weeks.to_numpy().ravel()[: len(column)]
 
 
 def usual(frame: Frame) -> Floats:
-    """The frame's drivers with the horizon's values replaced by those usual in the last weeks."""
+    """The frame's drivers with the horizon's values replaced by those usual on such days in the last weeks."""
     x = frame.x.copy()
     for column in x.T:
-        week = typical_week(column[: frame.origin], frame.per_day, _USUAL_WEEKS)
-        column[frame.origin :] = np.resize(week, frame.size)[frame.origin :]
+        column[frame.origin :] = usual_values(column[: frame.origin], frame, _USUAL_WEEKS)[frame.origin :]
     return x
+
+
+def without_gaps(coding: Coding, frame: Frame) -> Frame:
+    """The frame with the gaps in its drivers' past bridged, and usual values where there is no plan."""
+    x, means = frame.x.copy(), [mean for driver in coding for mean in driver["means"]]
+    for column, mean in zip(x[: frame.origin].T, means, strict=True):
+        column[:] = _bridged(column, mean, frame.per_day)
+    frame = replace(frame, x=x)
+    return replace(frame, x=np.where(np.isnan(x), usual(frame), x)) if np.isnan(x).any() else frame

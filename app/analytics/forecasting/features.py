@@ -3,14 +3,7 @@
 import numpy as np
 
 from app.analytics.forecasting.frame import Floats, Frame
-
-
-def nanmedian(values: Floats) -> Floats:
-    """The median along the first axis, leaving out NaN: quick on short axes, and silent on empty ones."""
-    ordered = np.sort(values, axis=0)
-    count = np.sum(~np.isnan(values), axis=0, keepdims=True)
-    low, high = (np.take_along_axis(ordered, np.maximum(at, 0), 0) for at in ((count - 1) // 2, count // 2))
-    return (low[0] + high[0]) / 2
+from app.analytics.forecasting.robust import nanmean, nanmedian, otherwise
 
 
 def as_rows(values: Floats, width: int) -> Floats:
@@ -30,6 +23,22 @@ def typical_week(values: Floats, per_day: int, weeks: int) -> Floats:
     week = nanmedian(np.where(later <= weeks, rows, np.nan))
     week = np.where(np.isnan(week), np.tile(nanmedian(week.reshape(7, per_day)), 7), week)
     return np.where(np.isnan(week), np.nanmedian(week), week)
+
+
+def usual_values(values: Floats, frame: Frame, weeks: int) -> Floats:
+    """For every step of the frame, the median of a series in its last ordinary weeks.
+
+    A holiday or a shutdown takes the quietest day off, and extra work takes a working day.
+    """
+    off = frame.day_off
+    special = off != frame.weekend
+    ordinary = np.where(special[: len(values)], np.nan, values)
+    week = typical_week(values if np.isnan(ordinary).all() else ordinary, frame.per_day, weeks)
+    days, working = week.reshape(7, frame.per_day), np.isin(np.arange(7), frame.site.working_week)
+    resting = days if working.all() else days[~working]
+    quiet, busy = resting[resting.sum(axis=1).argmin()], nanmedian(days[working] if working.any() else days)
+    swapped = np.where(off, np.resize(quiet, frame.size), np.resize(busy, frame.size))
+    return np.where(special, swapped, np.resize(week, frame.size))
 
 
 def filled(frame: Frame) -> Floats:
@@ -55,3 +64,20 @@ def calendar_inputs(frame: Frame) -> Floats:
     flags = ((frame.holiday | frame.shutdown) & usual, frame.weekend & usual, ~off & shift, ~off & ~shift)
     waves = np.stack([np.sin(angles), np.cos(angles)], axis=2).reshape(frame.size, 8)
     return np.column_stack([waves, *flags, off & shift])
+
+
+def last_weeks(values: Floats, per_day: int) -> Floats:
+    """A series' last 2 to 52 weeks as weeks × 7 × steps, counted back from its end and padded with NaN."""
+    weeks = min(max(-(-len(values) // (7 * per_day)), 2), 52)
+    size = weeks * 7 * per_day
+    return np.append(np.full(max(size - len(values), 0), np.nan), values[-size:]).reshape(weeks, 7, per_day)
+
+
+def weekly_noise(weeks: Floats) -> float:
+    """The usual mean change from one of the last weeks to the next, never zero. A level shift hardly moves it."""
+    recent = weeks[-9:]
+    changes = nanmedian(nanmean(np.abs(np.diff(recent, axis=0)).reshape(len(recent) - 1, -1), 1))
+    if np.isnan(changes):
+        changes = nanmedian(nanmean(np.abs(np.diff(recent.reshape(-1, weeks.shape[2]), axis=0)), 1))
+    size = otherwise(nanmean(np.abs(weeks).ravel()))
+    return float(max(otherwise(changes, 0.1 * size), 1e-3 * size, 1e-9))

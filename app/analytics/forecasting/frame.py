@@ -37,6 +37,8 @@ class Frame:
     extra_work: Flags
     changes: tuple[int, ...] = ()
     """The steps at which a marked change to the process began."""
+    plain: bool = False
+    """Whether the steps to forecast are to be taken as ordinary days, whatever their dates."""
 
     @property
     def origin(self) -> int:
@@ -72,6 +74,17 @@ class Frame:
     def day_off(self) -> Flags:
         """Which steps fall on a weekend, a holiday or a shutdown, and are not marked as worked."""
         return (self.weekend | self.holiday | self.shutdown) & ~self.extra_work
+
+    def without_calendar(self) -> Self:
+        """The frame with nothing special about the days to forecast, to see what the calendar contributes."""
+        past = np.arange(self.size) < self.origin
+        return replace(
+            self,
+            holiday=self.holiday & past,
+            shutdown=self.shutdown & past,
+            extra_work=self.extra_work & past,
+            plain=True,
+        )
 
     def cut(self, origin: int, steps: int = 0) -> Self:
         """The frame as it looked from an earlier origin, with up to `steps` to forecast."""

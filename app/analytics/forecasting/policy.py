@@ -8,8 +8,9 @@ import pandas as pd
 
 from app.analytics import timegrid
 from app.analytics.forecasters.base import State
-from app.analytics.forecasting.engine import forecast, train
+from app.analytics.forecasting.prediction import forecast
 from app.analytics.forecasting.recipe import Inputs, Recipe
+from app.analytics.forecasting.training import train
 from app.analytics.forecasting.windows import readings
 from app.analytics.notices import InputError
 from app.analytics.timegrid import WEEK

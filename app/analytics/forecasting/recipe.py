@@ -14,7 +14,7 @@ from app.analytics.timegrid import DAY, DAY_SECONDS, HOUR, WEEK, Step
 LONGEST_HORIZON = Step(days=28)
 _FINEST = Step(seconds=900)
 _LONGEST_WINDOW = Step(days=7 * 261)
-_RECENT = Step(days=7 * 16)
+_YEAR = Step(days=364)
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Recipe:
     algorithm: str = "auto"
     settings: dict[str, Any] = field(default_factory=dict)
     resolution: Step = HOUR
-    window: Step = Step(days=364)  # noqa: RUF009 (a Step is immutable)
+    window: Step = _YEAR
     horizon: Step = WEEK
     seed: int = 0
 
@@ -60,6 +60,9 @@ def settings_of(recipe: Recipe) -> Any:
     try:
         return model.model_validate(recipe.settings)
     except ValidationError as error:
+        for fault in error.errors():
+            if isinstance(cause := fault.get("ctx", {}).get("error"), InputError):
+                raise cause from None
         faults = "; ".join(
             f"{'.'.join(map(str, ('settings', *fault['loc'])))[:80]}: {fault['msg']}"
             for fault in error.errors()[:5]
@@ -104,4 +107,4 @@ def describe_algorithms() -> list[dict[str, Any]]:
 
 def history_needed(recipe: Recipe) -> Step:
     """How far before its origin a forecast reads."""
-    return min(recipe.window, _RECENT, key=lambda step: step.nominal)
+    return min(recipe.window, _YEAR, key=lambda step: step.nominal)

@@ -8,9 +8,16 @@ import pandas as pd
 from scipy.special import ndtri
 
 from app.analytics import timegrid
-from app.analytics.forecasting.frame import Floats
+from app.analytics.forecasting.calibration import Calibration
+from app.analytics.forecasting.frame import Floats, Ints
 from app.analytics.notices import InputError, Notice
 from app.analytics.timegrid import Step
+
+
+def check_level(level: float) -> None:
+    """Refuse a level that is not a percentage."""
+    if not 0 < level < 100:
+        raise InputError("invalid_level", "The level is a percentage above 0 and below 100, such as 90.")
 
 
 @dataclass(frozen=True)
@@ -19,41 +26,77 @@ class Forecast:
 
     edges: pd.DatetimeIndex
     values: Floats
-    scale: Floats
+    reach: Floats
+    """Two rows: how far an interval of about 90% reaches below and above each value."""
+    calibration: Calibration
     non_negative: bool
     warnings: list[Notice]
     parts: Callable[[], dict[str, Floats]]
 
-    def _bounds(self, value: Floats, scale: Floats, level: float) -> dict[str, Floats]:
-        if not 0 < level < 100:
-            raise InputError("invalid_level", "The level is a percentage above 0 and below 100, such as 90.")
-        reach = ndtri(0.5 + level / 200) * scale
-        lower = np.maximum(value - reach, 0 if self.non_negative else -np.inf)
-        return {"value": value, "lower": lower, "upper": value + reach}
+    def _at(self, shape: str, level: float) -> float:
+        """A calibrated multiple at any level, straight between the known ones on the normal scale and beyond."""
+        check_level(level)
+        known = np.append(0, -ndtri(0.5 - self.calibration["levels"] / 200))
+        multiples, wanted = np.append(0, self.calibration[shape]), -ndtri((100 - level) / 200)
+        slope = max((multiples[-1] - multiples[-2]) / (known[-1] - known[-2]), multiples[-1] / known[-1])
+        return float(np.interp(wanted, known, multiples) + slope * max(wanted - known[-1], 0))
+
+    def _bounds(self, value: Floats, reach: Floats) -> dict[str, Floats]:
+        lower = np.maximum(value - reach[0], 0 if self.non_negative else -np.inf)
+        return {"value": value, "lower": lower, "upper": value + reach[1]}
+
+    def _sums(self, starts: Ints, level: float) -> dict[str, Floats]:
+        """The totals from each of those steps to the next, with their bounds."""
+        steps, sizes = self.calibration["total_steps"], self.calibration["total_size"]
+        single = self._at("step_shape", level)
+        multiples = np.append(single, np.minimum(sizes[steps > 1] * self._at("total_shape", level), single))
+        counts = np.diff(np.append(starts, len(self.values)))
+        multiple = np.interp(np.log(counts), np.log(np.append(1, steps[steps > 1])), multiples)
+        reach = np.add.reduceat(self.reach, starts, axis=1)
+        # The longer a total, the more its steps' lopsided errors even out.
+        even = 1 - counts**-0.25
+        return self._bounds(
+            np.add.reduceat(self.values, starts), multiple * (reach + even * (reach.mean(axis=0) - reach))
+        )
+
+    @property
+    def scale(self) -> Floats:
+        """The usual size of each step's error: the standard deviation that would give its 90% interval."""
+        return self.reach.mean(axis=0) * self._at("step_shape", 90) / ndtri(0.95)
 
     def points(self, level: float = 90) -> pd.DataFrame:
         """Each step's `value`, `lower` and `upper`."""
-        return pd.DataFrame(self._bounds(self.values, self.scale, level), index=self.edges[:-1])
+        bounds = self._bounds(self.values, self.reach * self._at("step_shape", level))
+        return pd.DataFrame(bounds, index=self.edges[:-1])
 
     def totals(self, step: Step, level: float = 90) -> pd.DataFrame:
         """Sums over a coarser grid, each with its `end`: the first and last may cover part of a bucket."""
-        cuts = np.unique(self.edges.searchsorted(timegrid.edges(self.edges[0], self.edges[-1], step)[:-1]))
-        cuts = cuts[cuts < len(self.values)]
-        sums = self._bounds(
-            np.add.reduceat(self.values, cuts), np.add.reduceat(self.scale, cuts) * 0.7, level
-        )
-        return pd.DataFrame(sums | {"end": self.edges[np.append(cuts[1:], -1)]}, index=self.edges[cuts])
+        starts = np.unique(self.edges.searchsorted(timegrid.edges(self.edges[0], self.edges[-1], step)[:-1]))
+        starts = starts[starts < len(self.values)]
+        ends = self.edges[np.append(starts[1:], -1)]
+        return pd.DataFrame(self._sums(starts, level) | {"end": ends}, index=self.edges[starts])
 
     def total(self, level: float = 90) -> tuple[float, float, float]:
         """The sum over the horizon, and its bounds."""
-        found = self._bounds(self.values.sum(), self.scale.sum() * 0.5, level)
-        return float(found["value"]), float(found["lower"]), float(found["upper"])
+        value, lower, upper = (float(found[0]) for found in self._sums(np.array([0]), level).values())
+        return value, lower, upper
 
     def peak(self, level: float = 90) -> tuple[pd.Timestamp, float, float, float]:
-        """The likeliest time of the highest step, and that step's size with its bounds."""
-        at = int(self.values.argmax())
-        found = self._bounds(self.values[at], self.scale[at], level)
-        return self.edges[at], float(found["value"]), float(found["lower"]), float(found["upper"])
+        """The likeliest time of the highest step, and that step's size with its bounds.
+
+        The size comes from the held-out weeks' errors laid over this forecast. It is above the highest point,
+        since one step or another will run high.
+        """
+        paths, at = self.calibration["paths"], int(self.values.argmax())
+        week = paths.shape[1]
+        errors = paths[:, (np.arange(len(self.values)) + np.arange(0, week, week // 7)[:, None]) % week]
+        peaks = (self.values + errors * np.where(errors < 0, self.reach[0], self.reach[1])).max(axis=2)
+        value = max(float(np.median(peaks)), self.values[at])
+        size = (np.abs(peaks - value).sum() / 7 + 2 * self.scale[at]) / (len(paths) + 2)
+        _, lower, upper = self._bounds(
+            np.array(value), np.full(2, size * self._at("total_shape", level))
+        ).values()
+        return self.edges[at], float(value), float(lower), float(upper)
 
     def explanation(self) -> pd.DataFrame:
         """Parts that add up to each value: `profile`, `calendar`, and `driver:NAME` for each driver."""

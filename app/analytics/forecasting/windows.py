@@ -7,7 +7,7 @@ import pandas as pd
 
 from app.analytics import timegrid
 from app.analytics.forecasting import drivers
-from app.analytics.forecasting.frame import Floats, Frame, Ints, wall_times
+from app.analytics.forecasting.frame import Flags, Floats, Frame, Ints, wall_times
 from app.analytics.forecasting.recipe import Inputs, Recipe
 from app.analytics.site import Span, marked
 from app.analytics.timegrid import MICROS, Step, to_micros
@@ -28,7 +28,7 @@ class Window:
     """Each real step's place among the frame's steps to forecast. A repeated hour has one place."""
     lengths: Floats
     """Each real step's length as a share of the usual one."""
-    unplanned: dict[str, np.ndarray]
+    unplanned: dict[str, Flags]
     """For each driver, which of the frame's steps to forecast have no value."""
     stale: int
     """The steps between the last reading and the origin."""
@@ -54,7 +54,7 @@ def _fold(values: Floats, places: Ints, size: int) -> Floats:
     return np.bincount(places[known], values[known], size) / np.where(count, count, np.nan)
 
 
-def _marks(spans: list[Span], kind: str, slots: Ints, recipe: Recipe, zone: str) -> np.ndarray:
+def _marks(spans: list[Span], kind: str, slots: Ints, recipe: Recipe, zone: str) -> Flags:
     """The steps that lie at least half within a span of that kind."""
     if not any(span.kind == kind for span in spans):
         return np.zeros(len(slots), dtype=bool)
@@ -107,7 +107,7 @@ def window(
         per_day=recipe.per_day,
         slots=slots,
         y=y,
-        x=drivers.without_gaps(coding, x, count, recipe.per_day),
+        x=x,
         columns=columns,
         holiday=inputs.site.is_holiday(wall_times(slots, recipe.per_day)),
         shutdown=_marks(inputs.spans, "shutdown", slots, recipe, zone),
@@ -115,4 +115,6 @@ def window(
         changes=tuple(sorted({int(at) for at in changes if behind[0] - start < at < len(slots)})),
     )
     unplanned = dict(zip(columns, np.isnan(x[count:]).T, strict=True))
-    return Window(frame, ahead, coming[:-1] - resume, lengths(ahead), unplanned, stale)
+    return Window(
+        drivers.without_gaps(coding, frame), ahead, coming[:-1] - resume, lengths(ahead), unplanned, stale
+    )

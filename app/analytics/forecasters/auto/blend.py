@@ -1,0 +1,115 @@
+"""How much of each hint to take: weights that suit most sites, adjusted on the site's own past weeks."""
+
+import numpy as np
+
+from app.analytics.forecasters.auto.history import History
+from app.analytics.forecasters.auto.profiles import Outlook
+from app.analytics.forecasters.base import State
+from app.analytics.forecasting import trees
+from app.analytics.forecasting.frame import Floats, Ints
+from app.analytics.forecasting.robust import robust_ridge
+
+COMMON = {
+    "last_day": 0.12,
+    "last_days": 0.33,
+    "last_month": 0.0,
+    "last_week": 0.03,
+    "last_weeks": -0.1,
+    "low": 0.02,
+    "high": 0.02,
+    "like_weeks": 0.05,
+    "after_like_weeks": 0.07,
+    "year_ago": 0.11,
+    "year": 0.02,
+    "smoothed": 0.0,
+    "rescaled": 0.1,
+    "last_day_fading": 0.27,
+    "last_days_when_off": -0.21,
+    "surprise_hour": 0.22,
+    "surprise_hours": 0.28,
+    "surprise_day": 0.09,
+    "surprise_days": -0.21,
+}
+"""Fitted across sites by `python -m benchmarks.constants`."""
+_MOST_WEEKS = 104
+_TREES = {
+    "rounds": 70,
+    "objective": "huber",
+    "alpha": 0.3,
+    "num_leaves": 15,
+    "learning_rate": 0.2,
+    "max_bin": 31,
+    "feature_fraction": 0.5,
+    "extra_trees": True,
+}
+_TREE_SHARE = 0.45
+
+
+def _hints(outlook: Outlook, names: list[str]) -> Floats:
+    return np.column_stack([outlook.hints[name] for name in names])
+
+
+def _circumstances(history: History, outlook: Outlook, steps: Ints) -> Floats:
+    """What the trees know of each step: its time, its drivers, and how they differ from the last week's."""
+    frame, effect = history.frame, history.effect
+    before = np.maximum(steps - frame.per_week * (1 + (steps - steps[0]) // frame.per_week), 0)
+    views = [outlook.hints[name] for name in ("low", "high", "year", "last_month", "last_week")]
+    sizes = np.column_stack([*views, outlook.quiet - outlook.base, effect[steps] - effect[before]])
+    drivers = [frame.x[steps], frame.x[steps] - frame.x[before]]
+    return np.column_stack(
+        [sizes / outlook.scale[:, None], steps % frame.per_day, frame.day_off[steps], *drivers]
+    )
+
+
+def _lift(miss: Floats, scale: Floats) -> float:
+    """How far the mean lies above the blend, in units of scale, as far as that holds from week to week.
+
+    The blend aims at medians, and those add up to too little where the load has a long upper tail.
+    """
+    known = ~np.isnan(miss)
+    whole = known.mean(axis=1) >= 0.5
+    if whole.sum() < 4:
+        return 0.0
+    weekly = np.nansum(miss.clip(-12 * scale, 12 * scale), axis=1)[whole] / (scale * known).sum(axis=1)[whole]
+    weekly = weekly.clip(*np.quantile(weekly, [0.05, 0.95]))
+    mean, doubt = weekly.mean(), weekly.var() / (len(weekly) - 2)
+    return float(mean**3 / (mean**2 + doubt + 1e-12))
+
+
+def fit(history: History, seed: int) -> State:
+    """Forecast each past week from the weeks before it, and learn from the misses."""
+    frame, week, names = history.frame, history.frame.per_week, list(COMMON)
+    state = {"names": names, "weights": np.array(list(COMMON.values())), "lift": 0.0, "trees": None}
+    first = int(np.argmax(~np.isnan(history.ordinary)))
+    weeks = [np.arange(at, at + week) for at in range(frame.origin - week, first + 2 * week - 1, -week)]
+    weeks = [steps for steps in weeks[:_MOST_WEEKS] if history.can_replay(steps)]
+    if not weeks:
+        return state
+    outlooks = [history.outlook(steps[0], week) for steps in weeks]
+    hints = np.array([_hints(outlook, names) for outlook in outlooks])
+    scale = np.array([outlook.scale for outlook in outlooks])
+    miss = (
+        history.ordinary[np.array(weeks)] - [outlook.base for outlook in outlooks] - hints @ state["weights"]
+    )
+    known, size = ~np.isnan(miss), np.median([outlook.noise for outlook in outlooks])
+    own = robust_ridge(hints[known] / size, miss[known] / size, 17 * max(frame.per_day, 4), 0.2)
+    own *= 0.6 * len(weeks) / (len(weeks) + 8)
+    miss -= hints @ own
+    if frame.columns and len(weeks) >= 6:
+        inputs = np.array([_circumstances(history, *pair) for pair in zip(outlooks, weeks, strict=True)])[
+            known
+        ]
+        unit = np.maximum(scale, 0.3 * np.median(scale))[known]
+        leaf = max(2 * frame.per_day, 10)
+        text = trees.grow(inputs, miss[known] / unit, seed=seed, min_data_in_leaf=leaf, **_TREES)
+        miss[known] -= _TREE_SHARE * scale[known] * trees.apply(text, inputs)
+        state["trees"] = text
+    return state | {"weights": state["weights"] + own, "lift": _lift(miss, scale)}
+
+
+def predict(state: State, history: History, outlook: Outlook, steps: Ints) -> Floats:
+    """The values of those steps, were they ordinary days."""
+    share = state["lift"]
+    if state["trees"]:
+        share = share + _TREE_SHARE * trees.apply(state["trees"], _circumstances(history, outlook, steps))
+    return outlook.base + _hints(outlook, state["names"]) @ state["weights"] + share * outlook.scale

@@ -1,0 +1,130 @@
+"""Forecasting from a trained state, the same for every algorithm. What is lacking widens the intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from app.analytics import timegrid
+from app.analytics.forecasters import profile, table
+from app.analytics.forecasters.base import State
+from app.analytics.forecasting import calibration, drivers
+from app.analytics.forecasting.explanation import explain
+from app.analytics.forecasting.frame import Floats, Frame
+from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe, history_needed, settings_of
+from app.analytics.forecasting.result import Forecast
+from app.analytics.forecasting.windows import Window, readings, window
+from app.analytics.notices import InputError, Notice
+from app.analytics.timegrid import DAY
+
+_SHORT_WEEKS = 4
+_KEPT_WEEKS = 5
+_WILD = 1000
+"""A forecast this many times the largest reading has blown up."""
+
+
+def predict(recipe: Recipe, model: State, frame: Frame, non_negative: bool) -> tuple[Floats, bool]:
+    """The values of the frame's horizon, and whether the algorithm failed so that `profile` gave them."""
+    values = table.forecaster(recipe.algorithm).predict(model, frame, settings_of(recipe))
+    failed = not np.all(np.abs(values) <= _WILD * (np.nanmax(np.abs(frame.y)) or 1e100))
+    if failed:
+        values = profile.predict({}, frame, profile.Settings())
+    return np.maximum(values, 0.0 if non_negative else -np.inf, dtype=float), failed
+
+
+def short_history(steps: int, recipe: Recipe) -> list[Notice]:
+    """The warning that goes with so few readings, if any."""
+    days = steps / recipe.per_day
+    detail = f"There are only {days:.1f} days of readings to go by, so the intervals are wider."
+    return [Notice("short_history", detail)] if days < 7 * _SHORT_WEEKS - 1 else []
+
+
+def keepsake(recipe: Recipe, inputs: Inputs, past: pd.Series, coding: drivers.Coding) -> State:
+    """The last weeks of training data, to forecast from should the meter fall silent for good."""
+    last = past.iloc[-_KEPT_WEEKS * 7 * recipe.per_day :]
+    known = {driver["name"]: inputs.drivers[driver["name"]].reindex(last.index) for driver in coding}
+    return {
+        "times": timegrid.to_micros(last.index).copy(),
+        "target": last.to_numpy(float, copy=True),
+        "drivers": {
+            name: values.astype(object).where(values.notna(), None).tolist() for name, values in known.items()
+        },
+    }
+
+
+def _usable(recipe: Recipe, state: State, inputs: Inputs, origin: pd.Timestamp) -> tuple[Inputs, pd.Series]:
+    """The readings to forecast from. If the last year has few, those kept from training come before them."""
+    start, kept = timegrid.shift(origin, history_needed(recipe), -1), state["last_weeks"]
+    past = readings(inputs, start, origin)
+    times = timegrid.from_micros(kept["times"], inputs.site.timezone)
+    if len(past) >= 6 * recipe.per_day or (len(past) and times[-1] < start - pd.Timedelta(weeks=52)):
+        return inputs, past
+    old = replace(inputs, target=pd.Series(kept["target"], times))
+    before = readings(old, times[0], past.index[0] if len(past) else origin)
+    if not len(before) and not len(past):
+        raise InputError("insufficient_history", f"There are no usable readings before {origin.isoformat()}.")
+    known = pd.concat(
+        [pd.DataFrame(kept["drivers"], times), inputs.drivers]
+        if len(inputs.drivers)
+        else [pd.DataFrame(kept["drivers"], times)]
+    )
+    return replace(inputs, drivers=known[~known.index.duplicated(keep="last")]), pd.concat(
+        [before, past]
+    ) if len(past) else before
+
+
+def _shortcomings(recipe: Recipe, state: State, view: Window, past: pd.Series) -> tuple[list[Notice], Floats]:
+    """What this forecast has to do without, and how much wider that makes each step's interval."""
+    frame, count = view.frame, min(state["readings"], len(past))
+    notices, wider = short_history(count, recipe), np.ones(frame.steps)
+    if notices:
+        wider *= 1 + 0.1 * min(2 * frame.per_week / count, 5)
+    if view.stale * recipe.resolution.nominal >= min(DAY.nominal, 2 * recipe.horizon.nominal):
+        detail = f"The last usable reading is from {past.index[-1].isoformat()}, so the intervals are wider."
+        notices.append(Notice("stale_meter", detail))
+        wider *= 1.15
+    for name, gaps in view.unplanned.items():
+        if missing := int(gaps[view.positions].sum()):
+            detail = (
+                f"{name} has no plan, or a label not seen in training, for {missing} of {len(view.positions)} "
+                "steps. Its usual values stand in, and the intervals are wider."
+            )
+            notices.append(Notice("missing_plan", detail))
+    if coming := [at - frame.origin for at in frame.changes if at >= frame.origin]:
+        detail = (
+            "A change to the process is marked and has no readings yet, so the intervals are wider from then."
+        )
+        notices.append(Notice("unseen_change", detail))
+        wider[coming[0] :] *= 1.5
+    return notices, wider
+
+
+def forecast(recipe: Recipe, state: State, inputs: Inputs, origin: pd.Timestamp) -> Forecast:
+    """The recipe's horizon from `origin`, using no reading from then on."""
+    check_recipe(recipe)
+    origin = timegrid.floor(origin.tz_convert(inputs.site.timezone), recipe.resolution)
+    inputs, past = _usable(recipe, state, inputs, origin)
+    view = window(recipe, inputs, state["drivers"], past, origin, timegrid.shift(origin, recipe.horizon))
+    frame = view.frame
+    values, failed = predict(recipe, state["model"], frame, inputs.non_negative)
+    notices, wider = _shortcomings(recipe, state, view, past)
+    if failed:
+        notices.append(
+            Notice("fallback", f"{recipe.algorithm} gave no usable numbers, so this is `profile`.")
+        )
+    blind = np.any([np.zeros(frame.steps, dtype=bool), *view.unplanned.values()], axis=0)
+    skipped = view.stale // frame.per_week * frame.per_week
+    reach = calibration.reach(state["calibration"], frame, values, skipped, blind) * wider
+
+    def unfolded(seen: Frame) -> Floats:
+        return predict(recipe, state["model"], seen, inputs.non_negative)[0][view.positions] * view.lengths
+
+    return Forecast(
+        edges=view.edges,
+        values=values[view.positions] * view.lengths,
+        reach=reach[:, view.positions] * view.lengths,
+        calibration=state["calibration"],
+        non_negative=inputs.non_negative,
+        warnings=notices,
+        parts=lambda: explain(unfolded, frame),
+    )
