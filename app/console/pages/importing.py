@@ -1,0 +1,116 @@
+"""From a dropped file to a meter with readings, and on to its first training."""
+
+from typing import Any
+
+import pandas as pd
+from fastapi import Response
+from pydantic import ValidationError
+
+from app.analytics import resample, timegrid
+from app.analytics.notices import InputError
+from app.analytics.resample import LEVELS
+from app.console import questions, ranges, wording
+from app.console.charts import Series, chart
+from app.console.pages import jobs as job_page
+from app.console.pages.meter import axis
+from app.console.pages.model import first_training
+from app.console.routing import change, view
+from app.console.visit import Visit
+from app.formats.options import ReadOptions
+from app.schemas.ingest import IngestQuery
+from app.schemas.meters import MeterIn
+from app.services.errors import ConflictError, invalid
+from app.services.ingest import bodies
+from app.services.meters import catalog
+from app.services.meters.meter import Meter, find_meters, get_meter
+from app.services.overview import previews
+from app.services.overview.previews import Preview
+from app.storage.store import Tx
+
+_INTERVALS = ("PT1M", "PT5M", "PT10M", "PT15M", "PT30M", "PT1H", "PT8H", "P1D", "P7D", "P1M")
+_LEAST_TO_TRAIN = pd.Timedelta(days=14)
+
+
+def show(visit: Visit, tx: Tx) -> Response:
+    """The form: for a new meter, or with `meter` for more readings of one that exists."""
+    known = visit.fields.get("meter")
+    visit.require("ingest" if known else "admin")
+    intervals = {"": "None: samples at any time"} | {step: wording.duration(step) for step in _INTERVALS}
+    meter = known and get_meter(tx, known)
+    return visit.render("import.html", meter=meter, timezones=previews.timezones(), intervals=intervals)
+
+
+def _new_meter(visit: Visit, tx: Tx, options: ReadOptions, suggested: dict[str, str]) -> MeterIn:
+    """The meter that the form describes. What it leaves open is put in `suggested`, as far as it is found."""
+    visit.require("admin")
+    fields = visit.fields
+    suggested["id"] = previews.free_id(tx, fields.get("file", ""))
+    if "timezone" not in fields:
+        raise InputError("unknown_timezone", "Choose the site's time zone.")
+    timezone = timegrid.zone(fields["timezone"]).key
+    suggested["country"] = previews.country_of(timezone)
+    suggested |= previews.suggest(tx, visit.content, options, timezone, fields)
+    edited = fields.get("edited", "").split()
+    left_open = {name: value for name, value in suggested.items() if value and name not in (*fields, *edited)}
+    body = visit.parse(MeterIn, **left_open, import_settings=options if "remember" in fields else None)
+    if find_meters(tx, [body.id]):
+        detail = (
+            f"The meter {body.id} exists already. Choose another id, or add readings on that meter's page."
+        )
+        raise ConflictError("already_exists", detail)
+    return body
+
+
+def _summary(found: Preview) -> dict[str, Any]:
+    """The total and the chart of a file's readings."""
+    meter = found.meter
+    if found.extent is None or meter.kind == "state":
+        return {"total": None, "chart": None, "trainable": False}
+    start, end = found.extent
+    step = ranges.resolution((end - start).total_seconds(), meter.shape.interval or timegrid.HOUR)
+    values = resample.usable(found.buckets(timegrid.edges(start, end, step)), meter.kind)
+    return {
+        "total": found.buckets(pd.DatetimeIndex([start, end]))["value"].iloc[0],
+        "chart": chart(
+            timegrid.iso(values.index), meter.timezone, axis(meter, step), [Series("In the file", values)]
+        ),
+        "trainable": meter.kind not in LEVELS and end - start >= _LEAST_TO_TRAIN,
+    }
+
+
+def preview(visit: Visit, tx: Tx) -> Response:
+    """What the file would give, or the next thing to settle."""
+    suggested: dict[str, str] = {}
+    try:
+        options = questions.read_options(visit.fields)
+        if known := visit.fields.get("meter"):
+            meter = get_meter(tx, known)
+        else:
+            body = _new_meter(visit, tx, options, suggested)
+            meter = Meter(0, body.id, body.model_dump(mode="json"), 0)
+        found = previews.preview(tx, meter, visit.content, options)
+    except (InputError, ValidationError) as error:
+        refusal = error if isinstance(error, InputError) else invalid(error.errors())
+        return visit.render("import_question.html", suggested=suggested, question=questions.asked_by(refusal))
+    return visit.render(
+        "import_preview.html", suggested=suggested, found=found, new=not known, **_summary(found)
+    )
+
+
+def store(visit: Visit, tx: Tx) -> Response:
+    """Make the meter if it is new, store the readings, and train if asked: all of that or nothing."""
+    options = questions.read_options(visit.fields)
+    meter_id = visit.fields.get("meter") or catalog.create(tx, _new_meter(visit, tx, options, {})).id
+    query = IngestQuery(**options.model_dump(), on_error="skip" if "skip" in visit.fields else "fail")
+    bodies.for_one(tx, meter_id, visit.content, query)
+    if visit.fields.get("then") != "train":
+        return visit.go(f"/console/meters/{meter_id}")
+    visit.require("admin")
+    return job_page.follow(visit, first_training(tx, meter_id), f"/console/meters/{meter_id}/forecast")
+
+
+routes = [
+    view("/console/import", show, "ingest"),
+    change("/console/import/preview", preview, "ingest", upload=True),
+    change("/console/import", store, "ingest", upload=True),
+]

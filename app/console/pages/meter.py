@@ -1,0 +1,70 @@
+"""What the pages of one meter share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from app.analytics.resample import LEVELS
+from app.analytics.timegrid import HOUR, Step
+from app.console import wording
+from app.console.visit import Visit, address
+from app.schemas.readings import ReadingsQuery
+from app.services.errors import NotFoundError
+from app.services.meters import readings, series
+from app.services.meters.meter import Meter, get_meter
+from app.services.overview.uses import recipes_of
+from app.storage.store import Tx
+from app.storage.tables.recipes import RecipeRow
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A meter, the span of its readings, and the one of its models that is shown."""
+
+    meter: Meter
+    extent: tuple[pd.Timestamp, pd.Timestamp] | None
+    models: list[RecipeRow]
+    model: RecipeRow | None
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether it is of a kind that a model can forecast."""
+        return self.meter.kind not in LEVELS
+
+    @property
+    def trained(self) -> RecipeRow | None:
+        """The model, if it has an active version."""
+        return self.model if self.model and self.model.active_version else None
+
+    @property
+    def step(self) -> Step:
+        """The step that its charts are in at the finest."""
+        model = self.trained and Step.parse_grid(self.trained.spec["resolution"])
+        return model or self.meter.shape.interval or HOUR
+
+    def link(self, tab: str = "", **parameters: str) -> str:
+        """The address of one of its pages, for the same model."""
+        named = self.model.id if self.model and len(self.models) > 1 else None
+        return address(f"/console/meters/{self.meter.id}{tab}", model=named, **parameters)
+
+
+def subject(visit: Visit, tx: Tx, meter_id: str) -> Subject:
+    """The meter that a path names, with the model that the query names or else its first."""
+    meter = get_meter(tx, meter_id)
+    models, named = recipes_of(tx, meter, "model"), visit.fields.get("model")
+    model = next((row for row in models if named in (None, row.id)), None)
+    if named and not model:
+        raise NotFoundError("unknown_model", f"The meter {meter.id} has no model {named!r}.")
+    return Subject(meter, series.extent(tx, meter), models, model)
+
+
+def axis(meter: Meter, step: Step | str) -> str:
+    """The unit of a meter's values on a grid."""
+    return meter.unit if meter.kind in LEVELS else wording.per(meter.unit, step)
+
+
+def on_grid(tx: Tx, meter: Meter, **query: Any) -> dict[str, Any]:
+    """A meter's value at each time of a grid."""
+    found = readings.page(tx, meter.id, ReadingsQuery(**query)).readings
+    return {row["timestamp"]: row["value"] for row in found}

@@ -1,0 +1,68 @@
+"""A reader's refusals as plain questions, and the answers as its options."""
+
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+from app.analytics.notices import InputError
+from app.formats.options import ReadOptions
+
+_PREFIX = "read."
+_LISTS = ("where", "missing_values")
+_TITLES = {
+    "value_column": "Which column holds the readings?",
+    "time_column": "Which column holds the time?",
+    "date_column": "Which column holds the date?",
+    "meter_column": "Which column names the meter?",
+    "quality_column": "Which column holds the quality codes?",
+    "quality_scheme": "Which system wrote the quality codes?",
+    "date_order": "In which order are the dates written?",
+    "decimal": "Which mark sets off the decimals?",
+    "stamp": "Does a time mark the start or the end of its interval?",
+    "sheet": "Which sheet holds the readings?",
+    "where": "Which rows belong to this meter?",
+}
+ANSWERS = {
+    "date_order": {
+        "dmy": "Day first (31/12/2025)",
+        "mdy": "Month first (12/31/2025)",
+        "ymd": "Year first (2025/12/31)",
+    },
+    "decimal": {".": "Point (1,234.5)", ",": "Comma (1.234,5)"},
+    "stamp": {"start": "The start of its interval", "end": "The end of its interval"},
+    "quality_scheme": {"opcua": "OPC UA", "opcda": "OPC DA", "wincc": "WinCC"},
+}
+"""The options that have a fixed set of values, with a label for each."""
+
+
+@dataclass(frozen=True)
+class Question:
+    """Something to settle. Without `choices` it is only a message. `field` names its answer in the form."""
+
+    detail: str
+    title: str
+    field: str
+    choices: dict[str, str]
+
+
+def asked_by(refusal: InputError) -> Question:
+    """The question that settles a refusal."""
+    name = refusal.extra.get("parameter", "")
+    labels = ANSWERS.get(name, {})
+    values = refusal.extra.get("choices") or labels if name in ReadOptions.model_fields else []
+    # One option can be asked about several times, as `where` is for each column that tells meters apart.
+    field = f"{_PREFIX}{name}.{zlib.crc32(repr(values).encode()):x}"
+    title = _TITLES.get(name, f"Which {name.replace('_', ' ')}?")
+    return Question(refusal.detail, title, field, {value: labels.get(value, value) for value in values})
+
+
+def read_options(fields: dict[str, str]) -> ReadOptions:
+    """The options among a form's fields. One that is typed in, `read.NAME`, overrides an answer."""
+    given: dict[str, Any] = {}
+    for field in sorted(fields, key=lambda field: field.count("."), reverse=True):
+        if field.startswith(_PREFIX):
+            name = field.split(".")[1]
+            given[name] = (
+                [*given.get(name, []), *fields[field].splitlines()] if name in _LISTS else fields[field]
+            )
+    return ReadOptions.model_validate(given).check()

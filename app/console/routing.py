@@ -1,0 +1,123 @@
+"""What every page does alike: access, CSRF, its transaction, its headers, and refusals as pages."""
+
+import hmac
+import re
+from collections.abc import Callable
+from urllib.parse import parse_qsl
+
+from fastapi import Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import ValidationError
+from starlette.routing import Route
+
+from app.analytics.notices import InputError
+from app.console.visit import COOKIE, Visit, address
+from app.services import loopback, sessions
+from app.services.errors import REFUSALS, ForbiddenError, invalid, status_of
+from app.services.keys import Scope
+from app.services.receiving import read_body
+from app.services.sessions import Visitor
+
+Page = Callable[..., Response]
+"""Called with the visit, a transaction and the path's parameters."""
+
+SIGN_IN = "/console/sign-in"
+_LARGEST_FORM = 64 * 2**10
+_TOKEN = re.compile(r"[\w-]{43}", re.ASCII)
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Cache-Control": "no-store",
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+}
+
+
+def _fields(encoded: bytes) -> dict[str, str]:
+    pairs = parse_qsl(encoded.decode(errors="replace"))
+    if any("\0" in value for _, value in pairs):
+        raise InputError("invalid_request", "Text must not hold the character U+0000.")
+    return {name: value.strip() for name, value in pairs if value.strip()}
+
+
+def _identify(visit: Visit) -> None:
+    request = visit.request
+    visitor = sessions.visitor(request.app.state.store, visit.token)
+    if not visitor.locked:
+        loopback.require_local(request.client.host if request.client else None, request.headers)
+    visit.visitor = visitor
+
+
+def _check_csrf(visit: Visit) -> None:
+    """The token must be the cookie's. A sibling host can plant cookies, so ask the browser who sends, too."""
+    headers = visit.request.headers
+    sent = headers.get("x-csrf-token") or visit.fields.get("csrf", "")
+    foreign = headers.get("sec-fetch-site", "same-origin") != "same-origin"
+    if foreign or not hmac.compare_digest(sent.encode(), visit.csrf.encode()):
+        raise ForbiddenError("invalid_csrf_token", "This page has expired. Reload it and try again.")
+
+
+async def _receive(visit: Visit, *, upload: bool) -> None:
+    """Take in a change: a form, or a file whose form is in the query."""
+    request, declared = visit.request, int(visit.request.headers.get("content-length", 0))
+    if not upload:
+        visit.fields |= _fields(await read_body(request.stream(), declared, _LARGEST_FORM))
+    _check_csrf(visit)
+    if upload:
+        visit.content = await read_body(
+            request.stream(), declared, request.app.state.store.settings.max_body_bytes
+        )
+
+
+def _run(page: Page, visit: Visit) -> Response:
+    try:
+        with visit.request.app.state.store.transaction() as tx:
+            return page(visit, tx, **visit.request.path_params)
+    except ValidationError as error:
+        raise invalid(error.errors()) from None
+
+
+async def _answer(page: Page, visit: Visit, scope: Scope | None, *, upload: bool) -> Response:
+    request = visit.request
+    await run_in_threadpool(_identify, visit)
+    if scope and not visit.visitor.may("read"):
+        returns = request.method == "GET" and not visit.scripted and visit.here() != "/"
+        return visit.go(address(SIGN_IN, next=visit.here() if returns else None))
+    if scope:
+        visit.require(scope)
+    if "\0" in request.scope["path"]:
+        raise InputError("invalid_request", "An address must not hold the character U+0000.")
+    visit.fields = _fields(request.scope["query_string"])
+    if request.method == "POST":
+        await _receive(visit, upload=upload)
+    return await run_in_threadpool(_run, page, visit)
+
+
+def _route(method: str, path: str, page: Page, scope: Scope | None, *, upload: bool = False) -> Route:
+    async def endpoint(request: Request) -> Response:
+        token = request.cookies.get(COOKIE, "")
+        visit = Visit(
+            request, token if _TOKEN.fullmatch(token) else sessions.new_token(), Visitor(locked=True), {}
+        )
+        try:
+            response = await _answer(page, visit, scope, upload=upload)
+        except REFUSALS as error:
+            status, template = status_of(error), "refusal.html" if visit.scripted else "error.html"
+            response = visit.render(template, status, error=error, status=status)
+        # Another site's form arrives without the cookie, and must not have it replaced.
+        if method == "GET" or COOKIE in request.cookies:
+            visit.keep_token(response)
+        response.headers.update(_HEADERS)
+        return response
+
+    return Route(path, endpoint, methods=[method], name=page.__name__)
+
+
+def view(path: str, page: Page, scope: Scope | None = "read") -> Route:
+    """The route of a page that changes nothing. Without a scope it needs no sign-in."""
+    return _route("GET", path, page, scope)
+
+
+def change(path: str, page: Page, scope: Scope | None = "admin", *, upload: bool = False) -> Route:
+    """The route of a form; with `upload`, of one whose body is a file."""
+    return _route("POST", path, page, scope, upload=upload)

@@ -1,0 +1,130 @@
+// Draws the charts that app/console/charts.py describes.
+
+import { siteClock } from "./clock.js";
+
+const FONT = "12px system-ui, sans-serif";
+const TICK_WIDTH = 78;
+const figures = new Intl.NumberFormat("en", { maximumSignificantDigits: 4, maximumFractionDigits: 0, roundingPriority: "morePrecision" });
+const ticks = new Intl.NumberFormat("en", { maximumSignificantDigits: 12 });
+
+const css = (name, alpha = "") => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim() + alpha;
+const shown = (value) => (value == null ? "–" : figures.format(value).replace("-", "−"));
+
+// Bands are drawn first and the first series last, so that it lies on top.
+function layers(spec) {
+  const data = [spec.times], series = [{}], bands = [];
+  for (const { band, colour } of spec.series.filter((each) => each.band)) {
+    bands.push({ series: [data.length, data.length + 1], fill: () => css(colour, "30") });
+    data.push(band.upper, band.lower);
+    series.push(...[0, 1].map(() => ({ stroke: "transparent", points: { show: false } })));
+  }
+  for (const { values, colour, shape } of spec.series.toReversed()) {
+    const stroke = () => css(colour);
+    const alone = () => values.flatMap((value, at) => (value != null && values[at - 1] == null && values[at + 1] == null ? [at] : []));
+    data.push(values);
+    series.push(
+      shape === "bars"
+        ? { stroke, width: 0, fill: () => css(colour, "c0"), paths: uPlot.paths.bars({ size: [0.8, 48] }), points: { show: false } }
+        : { stroke, width: 1.5, pxAlign: 0, dash: shape === "dashed" ? [6, 5] : [], points: { show: false, size: 5, fill: stroke, filter: alone } },
+    );
+  }
+  return { data, series, bands };
+}
+
+function shade(plot, marks) {
+  const { ctx, bbox } = plot;
+  const { min, max } = plot.scales.x;
+  ctx.save();
+  for (const mark of marks.filter(({ start, end }) => start <= max && (end ?? Infinity) > min)) {
+    const left = plot.valToPos(Math.max(mark.start, min), "x", true);
+    const width = Math.max(plot.valToPos(Math.min(mark.end ?? max, max), "x", true) - left, 3 * devicePixelRatio);
+    ctx.fillStyle = css(mark.colour, "26");
+    ctx.fillRect(left, bbox.top, width, bbox.height);
+    ctx.fillStyle = css(mark.colour);
+    ctx.fillRect(left, bbox.top, width, 3 * devicePixelRatio);
+  }
+  ctx.restore();
+}
+
+function axes(spec, clock) {
+  const look = { font: FONT, labelFont: FONT, labelSize: 18, stroke: () => css("muted"), grid: { width: 1, stroke: () => css("grid") }, ticks: { show: false } };
+  const round = (plot) => clock.ticks(plot.scales.x.min, plot.scales.x.max, Math.max((plot.width - 70) / TICK_WIDTH, 4));
+  return [
+    { ...look, label: `Site time (${spec.timezone})`, size: 42, splits: (plot) => round(plot).times, values: (plot) => round(plot).labels },
+    { ...look, label: spec.unit, values: (_, values) => values.map((value) => ticks.format(value).replace("-", "−")), size: (_, texts) => 14 + 7 * Math.max(2, ...(texts ?? []).map((text) => text.length)) },
+  ];
+}
+
+function readOut(figure, spec, clock, at) {
+  const time = spec.times[at];
+  const marks = spec.marks.filter(({ start, end }) => start <= time && time < (end ?? Infinity)).map((mark) => mark.label);
+  const texts = spec.series.flatMap(({ values, band }) => [shown(values[at]), ...(band ? [`${shown(band.lower[at])} to ${shown(band.upper[at])}`] : [])]);
+  figure.querySelector("[data-time]").textContent = at == null ? "" : [clock.describe(time), ...new Set(marks)].join(" · ");
+  figure.querySelectorAll("[data-value]").forEach((cell, index) => (cell.textContent = at == null ? "" : texts[index]));
+}
+
+// Zooming and moving by buttons and keys, for those without a mouse.
+function controls(figure, plot, spec, whole) {
+  const closest = spec.times.length > 1 ? 4 * (spec.times[1] - spec.times[0]) : Infinity;
+  function look(factor, move = 0, centre = (plot.scales.x.min + plot.scales.x.max) / 2) {
+    const width = Math.min(Math.max((plot.scales.x.max - plot.scales.x.min) * factor, closest), whole[1] - whole[0]);
+    const min = Math.min(Math.max(centre + (move - 0.5) * width, whole[0]), whole[1] - width);
+    plot.setScale("x", { min, max: min + width });
+  }
+  function point(by) {
+    const at = Math.min(Math.max((plot.cursor.idx ?? plot.valToIdx(plot.scales.x.min) - by) + by, 0), spec.times.length - 1);
+    const time = spec.times[at];
+    if (time < plot.scales.x.min || time > plot.scales.x.max) plot.batch(() => look(1, 0, time));
+    plot.setCursor({ left: plot.valToPos(time, "x"), top: 0 });
+  }
+  const actions = { in: () => look(0.5), out: () => look(2), earlier: () => look(1, -0.5), later: () => look(1, 0.5), reset: () => look(Infinity) };
+  const keys = { "+": actions.in, "=": actions.in, "-": actions.out, 0: actions.reset, PageUp: actions.earlier, PageDown: actions.later, ArrowLeft: () => point(-1), ArrowRight: () => point(1) };
+  for (const button of figure.querySelectorAll("[data-zoom]")) button.addEventListener("click", actions[button.dataset.zoom]);
+  figure.querySelector(".plot").addEventListener("keydown", (event) => {
+    if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    keys[event.key]();
+  });
+}
+
+export function draw(figure) {
+  const holder = figure.querySelector(".plot");
+  const spec = JSON.parse(holder.dataset.chart);
+  const clock = siteClock(spec.offsets);
+  const { data, series, bands } = layers(spec);
+  const margin = spec.times.length < 2 ? 43200 : spec.series.some(({ shape }) => shape === "bars") ? (spec.times[1] - spec.times[0]) / 2 : 0;
+  const whole = [spec.times[0] - margin, spec.times.at(-1) + margin];
+  const size = () => ({ width: holder.clientWidth, height: holder.clientHeight });
+
+  function zoomed({ scales: { x } }) {
+    const [start, end] = [x.min, x.max].map((time) => clock.iso(spec.times[plot.valToIdx(time)]));
+    figure.classList.toggle("zoomed", x.min > whole[0] || x.max < whole[1]);
+    figure.dispatchEvent(new CustomEvent("zoom", { bubbles: true, detail: figure.matches(".zoomed") ? { start, end } : null }));
+  }
+
+  const plot = new uPlot(
+    {
+      ...size(),
+      series,
+      bands,
+      padding: [10, 20, 0, 0],
+      axes: axes(spec, clock),
+      legend: { show: false },
+      cursor: { y: false, points: { show: false }, drag: { dist: 6 }, bind: { dblclick: () => () => plot.setScale("x", { min: whole[0], max: whole[1] }) } },
+      scales: {
+        x: { time: false, min: whole[0], max: whole[1] },
+        y: { range: (_, min, max) => (min || max ? uPlot.rangeNum(Math.min(min, 0), Math.max(max, 0), 0.05, true) : [0, 1]) },
+      },
+      hooks: {
+        drawAxes: [(each) => shade(each, spec.marks)],
+        setCursor: [(each) => readOut(figure, spec, clock, each.cursor.idx)],
+        setScale: [(each, key) => key === "x" && zoomed(each)],
+      },
+    },
+    data,
+    holder,
+  );
+  controls(figure, plot, spec, whole);
+  new ResizeObserver(() => holder.clientWidth && plot.setSize(size())).observe(holder);
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => plot.redraw());
+}

@@ -1,0 +1,44 @@
+// What every page does: charts, forms that show a refusal in place, copying, and following a job.
+
+import { draw } from "./chart.js";
+import { ask, show } from "./requests.js";
+
+document.querySelectorAll("figure.chart").forEach(draw);
+
+document.addEventListener("submit", async (event) => {
+  const form = event.target;
+  if (event.defaultPrevented || form.method !== "post") return;
+  event.preventDefault();
+  if (form.ariaBusy === "true") return;
+  const body = new URLSearchParams(new FormData(form, event.submitter));
+  form.ariaBusy = "true";
+  const html = await ask(form.action, { method: "POST", body });
+  if (html === null) return;
+  form.ariaBusy = "false";
+  show(form.querySelector("[data-outcome]"), html);
+});
+
+// A page served over plain HTTP to another machine has no clipboard: the selection is copied instead.
+document.addEventListener("click", async (event) => {
+  const button = event.target.closest("[data-copy]");
+  if (!button) return;
+  const line = button.closest("figure, section").querySelector(".curl");
+  line.hidden = false;
+  getSelection().selectAllChildren(line.querySelector("code"));
+  const copied = await (navigator.clipboard?.writeText(line.querySelector("code").textContent).then(() => true, () => false) ?? document.execCommand("copy"));
+  line.querySelector("[role=status]").textContent = copied ? "Copied" : "Selected: press Ctrl+C";
+});
+
+// Zooming in on some days offers them to the form that marks a span.
+document.addEventListener("zoom", ({ detail }) => {
+  const form = document.querySelector("form[data-follows-zoom]");
+  if (form && detail) for (const name of ["start", "end"]) form.elements[name].value = detail[name];
+});
+
+async function follow(holder) {
+  const html = await ask(holder.dataset.follow);
+  if (html === null) return;
+  if (html !== holder.shown) show(holder, (holder.shown = html));
+  if (!holder.querySelector("[data-ended]")) setTimeout(follow, 500, holder);
+}
+document.querySelectorAll("[data-follow]").forEach(follow);

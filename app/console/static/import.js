@@ -1,0 +1,89 @@
+// The import page. The file stays in the browser, and is sent again for each preview and for the import.
+
+import { ask, show } from "./requests.js";
+
+const form = document.querySelector("#import");
+const picker = form.querySelector("input[type=file]");
+const preview = form.querySelector("#preview");
+const questions = form.querySelector("#questions");
+const edited = new Set();
+let timer, turn = 0;
+
+// A suggested value is left out until the user edits it, so that the server may suggest a better one.
+function send(path, submitter) {
+  const fields = [...new FormData(form, submitter)].filter(([name]) => edited.has(name) || !form.elements[name].dataset?.suggested);
+  const query = new URLSearchParams([...fields, ["file", picker.files[0].name], ["edited", [...edited].join(" ")]]);
+  return ask(`${path}?${query}`, { method: "POST", body: picker.files[0] });
+}
+
+function busy(state) {
+  form.ariaBusy = state;
+  for (const button of preview.querySelectorAll("button[name]")) button.disabled = state;
+}
+
+async function refresh() {
+  const mine = ++turn;
+  const html = await send("/console/import/preview");
+  if (html === null || mine !== turn) return;
+  show(preview, html);
+  busy(false);
+  for (const [name, value] of Object.entries(JSON.parse(preview.querySelector("[data-suggestions]")?.dataset.suggestions ?? "{}"))) {
+    const field = form.elements[name];
+    if (edited.has(name)) continue;
+    if (field.options && ![...field.options].some((option) => option.value === value)) field.add(new Option(value));
+    Object.assign(field, { value }).dataset.suggested = "yes";
+  }
+  // A question stays on the page once it is answered, so that the answer can be changed.
+  for (const question of preview.querySelectorAll("fieldset[data-question]")) {
+    const known = [...questions.children].some((each) => each.dataset.question === question.dataset.question);
+    if (known) question.remove();
+    else questions.append(question);
+  }
+}
+
+function changed(delay) {
+  if (!picker.files.length) return;
+  turn++;
+  busy(true);
+  clearTimeout(timer);
+  timer = setTimeout(refresh, delay);
+}
+
+function chosen() {
+  if (!picker.files.length) return;
+  questions.replaceChildren();
+  form.querySelector("#file-name").textContent = picker.files[0].name;
+  form.classList.add("has-file");
+  changed(0);
+}
+
+form.addEventListener("input", ({ target }) => {
+  if (target === picker || target.type === "checkbox") return;
+  edited.add(target.name);
+  if (target.type === "radio") while (target.closest("fieldset").nextElementSibling) questions.lastElementChild.remove();
+  changed(target.matches("select, [type=radio]") ? 0 : 500);
+});
+picker.addEventListener("change", chosen);
+document.addEventListener("dragover", (event) => event.preventDefault());
+document.addEventListener("drop", (event) => {
+  if (!event.dataTransfer.files.length) return;
+  event.preventDefault();
+  picker.files = event.dataTransfer.files;
+  chosen();
+});
+
+// Enter in a field must not import: only the buttons under the preview do.
+form.addEventListener("keydown", (event) => event.key === "Enter" && event.target.matches("input:not([type=file])") && event.preventDefault());
+form.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const sent = send("/console/import", event.submitter);
+  busy(true);
+  const html = await sent;
+  if (html === null) return;
+  busy(false);
+  show(preview.querySelector("[data-outcome]"), html);
+});
+
+const zone = form.elements.timezone;
+if (zone && !zone.value) zone.value = Intl.DateTimeFormat().resolvedOptions().timeZone;
+chosen();

@@ -1,0 +1,102 @@
+"""One request to the console, as a page's function sees it."""
+
+import hmac
+import shlex
+from dataclasses import dataclass
+from typing import Any, TypeVar
+from urllib.parse import urlencode
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from pydantic import BaseModel
+
+from app.console import questions, wording
+from app.services.errors import ForbiddenError
+from app.services.keys import Scope
+from app.services.sessions import LIFETIME_SECONDS, Visitor
+
+COOKIE = "enbase_session"
+Model = TypeVar("Model", bound=BaseModel)
+
+_templates = Environment(
+    loader=PackageLoader("app.console"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters |= {function.__name__: function for function in wording.FILTERS}
+_templates.globals["answers"] = questions.ANSWERS
+
+
+def address(path: str, **parameters: Any) -> str:
+    """A path with those of the parameters that have a value."""
+    given = {name: value for name, value in parameters.items() if value not in (None, "")}
+    return f"{path}?{urlencode(given, safe=':/')}" if given else path
+
+
+def own_page(path: str) -> str:
+    """A path that a request brought, if it is one of the console's; otherwise the fleet's."""
+    return path if path.startswith(("/console/", "/?")) and path.isascii() and path.isprintable() else "/"
+
+
+@dataclass
+class Visit:
+    """`token` is the browser's cookie; `fields` are those of the query and the form that are filled in."""
+
+    request: Request
+    token: str
+    visitor: Visitor
+    fields: dict[str, str]
+    content: bytes = b""
+
+    @property
+    def csrf(self) -> str:
+        """What a change must carry. Only a page served to the holder of the cookie has it."""
+        return hmac.digest(self.token.encode(), b"csrf", "sha256").hex()
+
+    @property
+    def scripted(self) -> bool:
+        """Whether the console's script asks, which wants a part of a page, or where to go next."""
+        return "x-csrf-token" in self.request.headers
+
+    def require(self, scope: Scope) -> None:
+        """Refuse a visitor without the scope."""
+        if not self.visitor.may(scope):
+            raise ForbiddenError("insufficient_scope", f"This needs a key with the scope {scope}.")
+
+    def parse(self, model: type[Model], **fixed: Any) -> Model:
+        """The fields that a request model knows, as that model."""
+        known = {name: value for name, value in self.fields.items() if name in model.model_fields}
+        return model.model_validate(known | fixed)
+
+    def here(self, **changes: Any) -> str:
+        """This page's address, with some parameters changed."""
+        return address(self.request.url.path, **{**self.request.query_params, **changes})
+
+    def curl(self, path: str, **parameters: Any) -> str:
+        """The shell command that gets the same from the API. It names the key's variable, never the key."""
+        url = str(self.request.base_url).rstrip("/") + address(path, **parameters)
+        key = '-H "Authorization: Bearer $ENBASE_KEY" ' if self.visitor.locked else ""
+        return f"curl {key}{shlex.quote(url)}"
+
+    def render(self, template: str, status: int = 200, /, **context: Any) -> Response:
+        """A page, or a part of one."""
+        return HTMLResponse(_templates.get_template(template).render(visit=self, **context), status)
+
+    def go(self, path: str) -> Response:
+        """Send the browser on to a page of the console."""
+        return RedirectResponse(own_page(path), 204 if self.scripted else 303)
+
+    def back(self) -> Response:
+        """Return to the page that the form was on."""
+        return self.go(self.fields.get("back", "/"))
+
+    def keep_token(self, response: Response) -> None:
+        """Give the browser its cookie, if it does not have this one."""
+        if self.request.cookies.get(COOKIE) != self.token:
+            secure = self.request.url.scheme == "https"
+            response.set_cookie(
+                COOKIE, self.token, LIFETIME_SECONDS, secure=secure, httponly=True, samesite="lax"
+            )

@@ -1,0 +1,1 @@
+"""What the console's pages need that no other use case gives."""

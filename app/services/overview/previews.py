@@ -1,0 +1,146 @@
+"""A look at a file before it is imported, perhaps into a meter that does not exist yet."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import holidays
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from app.analytics import resample, timegrid, units
+from app.analytics.resample import BAD, MeterShape, Pieces
+from app.analytics.timegrid import DAY_SECONDS, MICROS, Step
+from app.formats.options import ReadOptions
+from app.formats.parsed import Parsed
+from app.formats.reader import read_one
+from app.services.limits import read_limits
+from app.services.meters import storing
+from app.services.meters.meter import Meter, find_meters
+from app.storage.store import Tx
+
+_CALENDAR = tuple(map(Step.parse, ("P1D", "P1W", "P1M", "P3M", "P1Y")))
+_FEWEST_TO_TELL_A_COUNTER = 20
+
+
+def free_id(tx: Tx, file_name: str) -> str:
+    """A meter id made from a file's name, that no meter has."""
+    stem = re.sub(r"(\.[A-Za-z]\w{0,3})+$", "", file_name)
+    plain = unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode()
+    base = re.sub(r"[^\w.]+", "-", plain.lower())[:100].strip("-_.") or "meter"
+    names = [base, *(f"{base}-{number}" for number in range(2, 1000))]
+    taken = find_meters(tx, names)
+    return next((name for name in names if name not in taken), base)
+
+
+@cache
+def _zone_countries() -> dict[str, str]:
+    lines = resources.files("tzdata").joinpath("zoneinfo/zone.tab").read_text("utf-8").splitlines()
+    return {cells[2]: cells[0] for line in lines if not line.startswith("#") and (cells := line.split("\t"))}
+
+
+def timezones() -> list[str]:
+    """The zones to choose from."""
+    return ["UTC", *sorted(_zone_countries())]
+
+
+def country_of(timezone: str) -> str:
+    """The country that a zone lies in, if its holidays are known."""
+    country = _zone_countries().get(timezone, "")
+    return country if country in holidays.list_supported_countries() else ""
+
+
+def _interval(times: NDArray[np.int64]) -> Step | None:
+    """The step at which most readings follow each other, if there is one."""
+    if len(times) < 2:
+        return None
+    steps = np.diff(times) / MICROS
+    usual = round(np.quantile(steps, 0.5, method="lower"))
+    if usual >= 60 and abs(usual - 60 * round(usual / 60)) <= 2:
+        usual = 60 * round(usual / 60)
+    parts_of_a_day = [Step(seconds=usual)] if 0 < usual < DAY_SECONDS and DAY_SECONDS % usual == 0 else []
+    fitting = (
+        step for step in (*parts_of_a_day, *_CALENDAR) if np.mean(abs(steps / step.nominal - 1) < 0.1) >= 0.5
+    )
+    return next(fitting, None)
+
+
+def _kind(values: NDArray[np.float64], unit: str) -> str:
+    if unit and units.is_rate(unit):
+        return "rate"
+    if unit and units.compatible(unit, "°C"):
+        return "gauge"
+    changes = np.diff(values[~np.isnan(values)])
+    rises, falls = (changes > 0).sum(), (changes < 0).sum()
+    return "counter" if rises >= _FEWEST_TO_TELL_A_COUNTER and falls <= 0.02 * rises else "interval"
+
+
+def suggest(
+    tx: Tx, content: bytes, options: ReadOptions, timezone: str, given: dict[str, str]
+) -> dict[str, str]:
+    """The `kind`, `unit` and `interval` that suit a file, beside those that are given."""
+    if given.get("kind") == "state":
+        return {"kind": "state", "unit": "", "interval": ""}
+    parsed = read_one(content, MeterShape("gauge", "", timezone=timezone), options, read_limits(tx))
+    batch, unit = parsed.batches[""], given.get("unit") or parsed.read_as.get("unit") or ""
+    kind = given.get("kind") or _kind(batch.values, unit)
+    interval = None if kind == "counter" else _interval(batch.times)
+    usual_unit = {"rate": "kW", "gauge": "°C"}.get(kind, "kWh")
+    return {"kind": kind, "unit": unit or usual_unit, "interval": str(interval or "")}
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What a file would give a meter."""
+
+    meter: Meter
+    parsed: Parsed
+    changes: storing.Changes
+    values: NDArray[Any]
+    usable: NDArray[np.bool_]
+    pieces: Pieces
+
+    @property
+    def count(self) -> int:
+        """How many readings are usable."""
+        return int(self.usable.sum())
+
+    @property
+    def extent(self) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+        """The span that they measure."""
+        found = self.pieces
+        return (
+            (self.meter.moment(found.starts[0]), self.meter.moment(found.ends[-1]))
+            if len(found.starts)
+            else None
+        )
+
+    def rows(self, count: int) -> list[tuple[str, Any]]:
+        """The time and value of the first readings."""
+        times = timegrid.from_micros(self.parsed.batches[""].times[:count], self.meter.timezone)
+        return list(
+            zip(timegrid.iso(times), np.where(self.usable, self.values, None)[:count].tolist(), strict=True)
+        )
+
+    def buckets(self, edges: pd.DatetimeIndex) -> pd.DataFrame:
+        """The readings on a grid."""
+        return resample.resample(self.pieces, self.meter.kind, edges)
+
+
+def preview(tx: Tx, meter: Meter, content: bytes, options: ReadOptions) -> Preview:
+    """Read a file as an import would, and store nothing."""
+    parsed = read_one(content, meter.shape, options.check().over(meter.import_settings), read_limits(tx))
+    batch = parsed.batches[""]
+    usable = pd.notna(batch.values) & (batch.quality != BAD)
+    changes = storing.store(tx, {meter: batch}, dry_run=True)
+    for times in changes.overlaps.values():
+        storing.refuse_overlaps(meter, times)
+    values = np.where(usable, batch.values, None if meter.kind == "state" else np.nan)  # type: ignore[arg-type]
+    until = int(batch.times.max(initial=0)) + 1
+    return Preview(
+        meter, parsed, changes, values, usable, resample.pieces(batch.times, values, meter.shape, until=until)
+    )

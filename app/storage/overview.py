@@ -1,0 +1,38 @@
+"""Queries across the whole fleet, each one statement however many meters there are."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import func, select
+
+from app.storage.store import Tx
+from app.storage.tables.meters import MeterRow
+from app.storage.tables.monitoring import AnomalyRow, WatchRow
+from app.storage.tables.recipes import RecipeMeterRow, RecipeRow, VersionRow
+
+
+def meters(tx: Tx) -> Sequence[Any]:
+    """The pk, id, spec and revision of every meter."""
+    return tx.connection.execute(select(MeterRow.pk, MeterRow.id, MeterRow.spec, MeterRow.revision)).all()
+
+
+def models(tx: Tx) -> Sequence[Any]:
+    """Every model's `id`, `meter`, `active_version` and open `anomalies`, and its `recent` and `trained` error."""
+    count = select(func.count()).where(AnomalyRow.status == "open", AnomalyRow.recipe == RecipeRow.pk)
+    active = (VersionRow.recipe == RecipeRow.pk) & (VersionRow.number == RecipeRow.active_version)
+    query = select(
+        RecipeRow.id,
+        RecipeRow.spec["meter"].as_string().label("meter"),
+        RecipeRow.active_version,
+        VersionRow.manifest[("metrics", "wape")].as_float().label("trained"),
+        WatchRow.wape.label("recent"),
+        count.scalar_subquery().label("anomalies"),
+    )
+    joined = query.outerjoin(VersionRow, active).outerjoin(WatchRow, WatchRow.recipe == RecipeRow.pk)
+    return tx.connection.execute(joined.where(RecipeRow.kind == "model")).all()
+
+
+def recipes_naming(tx: Tx, meter: int) -> Sequence[RecipeRow]:
+    """The models, projects and processes that name a meter, in order of id."""
+    query = select(RecipeRow).join(RecipeMeterRow).where(RecipeMeterRow.meter == meter, RecipeMeterRow.named)
+    return tx.session.scalars(query.order_by(RecipeRow.id)).all()
