@@ -97,7 +97,7 @@ def _without_leaps(steps: Floats, values: Floats, times: NDArray[Any]) -> Floats
         fastest = rates[moving[max(middle - _AROUND, 0) : middle + _AROUND]].max()
         from_nothing = at < _AROUND and not values[: at + 1].any()
         others = rates[max(at - _AROUND, 0) : at + _AROUND]
-        is_rare = np.count_nonzero(others > rates[at] / _PLAUSIBLE) <= 2
+        is_rare = np.count_nonzero(others > rates[at] / _PLAUSIBLE) <= (1 if from_nothing else 2)
         if is_rare and rates[at] > (_PLAUSIBLE if from_nothing else _LEAP) * fastest:
             steps[at] = np.nan
     return steps

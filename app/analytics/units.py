@@ -1,6 +1,7 @@
 """Units as meters spell them, and conversion between them."""
 
 import re
+from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Any
 
@@ -15,6 +16,8 @@ _DEFINITIONS = (
     "varh = watt * hour = VArh = VARh = Varh",
     "VAh = watt * hour",
     "MMBtu = 1e6 * Btu = MMBTU = mmBtu",
+    "Dth = 10 * therm",
+    *(f"{prefix}cal = 4.1868 * {prefix}J" for prefix in "kMG"),
     "CCF = 100 * foot ** 3 = ccf",
     "MCF = 1000 * foot ** 3 = Mcf",
     "gpm = gallon / minute = GPM",
@@ -30,11 +33,11 @@ _DEFINITIONS = (
         for code in "EUR USD GBP CHF SEK NOK DKK PLN CZK JPY KRW CNY INR AUD CAD BRL".split()  # noqa: SIM905
     ),
 )
+_CASED = [prefix + name for prefix in ("", "k", "M", "G") for name in "W Wh var varh VA VAh J".split()]  # noqa: SIM905
+_CASED += "Gcal Mcal kcal Nm3 Sm3 m3 ft3 kg h min therm therms MMBtu kBtu Btu Dth gal lb lbs pcs".split()  # noqa: SIM905
+_CASES = {name.lower(): name for name in _CASED} | {"mt": "t", "cbm": "m3", "hr": "h"}
+"""Exports shout or whisper their units. Only `mW` and `mWh`, spelt just so, are thousandths."""
 _SPELLINGS = {
-    **{
-        name.lower(): name
-        for name in "W kW Wh kWh MWh GWh GJ kvar kvarh Mvarh kVA kVAh Nm3 Sm3".split()  # noqa: SIM905
-    },
     **dict.fromkeys(("°c", "ºc", "℃", "c", "degc", "deg c", "celsius"), "degC"),
     **dict.fromkeys(("°f", "ºf", "℉", "f", "degf", "deg f", "fahrenheit"), "degF"),
     **dict.fromkeys(("", "1", "-"), "dimensionless"),
@@ -60,7 +63,13 @@ def _registry() -> Any:
 
 def _spelling(text: str) -> str:
     text = text.strip().replace("³", "3").replace("²", "2")
-    return _SPELLINGS.get(text.lower(), text)
+    if text.lower() in _SPELLINGS:
+        return _SPELLINGS[text.lower()]
+    return re.sub(
+        r"\w+",
+        lambda name: name[0] if name[0] in ("mW", "mWh") else _CASES.get(name[0].lower(), name[0]),
+        text,
+    )
 
 
 @lru_cache(maxsize=1024)
@@ -69,7 +78,9 @@ def _parse(text: str) -> Any:
     if len(name) <= 40 and _PLAIN.fullmatch(name):
         name = re.sub(r"(?<![NS]m)(?<=[^\W\d])\^?([23])", r"**\1", re.sub("[·.]", "*", name))
         try:
-            return _registry().parse_units(name)
+            unit = _registry().parse_units(name)
+            if _registry().Quantity(0.0, unit).to_root_units().magnitude == 0 or "deg" in str(unit):
+                return unit  # Decibels and their like do not add up.
         except (pint.PintError, ValueError, TypeError, AssertionError, SyntaxError):
             pass
     raise InputError(
@@ -94,22 +105,34 @@ def check_unit(text: str) -> str:
     return text
 
 
+@lru_cache(maxsize=1024)
 def compatible(source: str, target: str) -> bool:
     """Whether one unit converts to the other. Real, reactive and apparent power do not."""
     kinds = {
-        (bool(re.search("var", unit, re.I)), bool(re.search("vah?$", unit, re.I)))
+        (bool(re.search("var", unit, re.I)), bool(re.search(r"vah?\b", unit, re.I)))
         for unit in (source, target)
     }
     return len(kinds) == 1 and _parse(source).dimensionality == _parse(target).dimensionality
 
 
+@lru_cache(maxsize=1024)
+def _scale(source: str, target: str) -> tuple[float, float]:
+    with suppress(pint.PintError):
+        if compatible(source, target):
+            zero, more = (
+                _registry().Quantity(np.array([0, 1024.0]), _parse(source)).to(_parse(target)).magnitude
+            )
+            return float(f"{(more - zero) / 1024:.15g}"), float(zero)
+    raise InputError("unit_mismatch", f"The unit {source} cannot be converted to {target}.")
+
+
 def convert(values: NDArray[np.float64], source: str, target: str) -> NDArray[np.float64]:
     """The same quantities in another unit."""
-    if not compatible(source, target):
-        raise InputError("unit_mismatch", f"The unit {source} cannot be converted to {target}.")
-    if _parse(source) == _parse(target):
-        return values
-    return _registry().Quantity(values, _parse(source)).to(_parse(target)).magnitude
+    factor, addend = _scale(source, target)
+    if addend:
+        return np.round(values * factor + addend, 10)
+    divisor = round(1 / factor)  # 9 Wh is 0.009 kWh, which 9 * 0.001 is not.
+    return values / divisor if abs(divisor * factor - 1) < 1e-12 else values * factor
 
 
 @lru_cache(maxsize=1024)

@@ -42,6 +42,8 @@ def clean(text: str) -> str:
         text = text[2:-1]
     elif len(text) > 1 and text[0] == text[-1] == "'":
         text = text[1:-1]
+    elif text[:1] == "'" and text[1:2].isdigit():
+        text = text[1:]
     return unicodedata.normalize("NFC", text[:1000])
 
 

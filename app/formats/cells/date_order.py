@@ -75,6 +75,11 @@ def settle_order(
     orders = _candidates(readings)
     if dotted and "dmy" in orders:  # Nobody who writes dots puts the month first.
         orders = [order for order in orders if order != "mdy"]
+    if len(orders) == 1 and not dotted:  # One mistyped date must not turn all the others.
+        for rival, days in readings.items():
+            if (days == NO_DAY).sum() == 1 and len(days) > 3 and rival not in orders:
+                own, other = (_unbroken(readings[one][codes], clock, interval) for one in (orders[0], rival))
+                orders += [rival] * (own < 0.5 < other)
     if len(orders) == 1:
         return readings[orders[0]][codes], orders[0], False
     shares = {order: _unbroken(readings[order][codes], clock, interval) for order in orders}

@@ -17,7 +17,7 @@ from app.formats.cells.words import fold, says_missing
 
 _PLAIN = str.maketrans("−–’´", "--''")
 _NUMBER = re.compile(
-    r"'?(?P<sign>[-+(]?) ?(?P<money>[$€£]?) ?(?P<late>-?)(?P<body>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
+    r"(?P<sign>[-+(]?) ?(?P<money>[$€£]?) ?(?P<late>-?)(?P<body>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
     r"(?P<power>[eE][-+]?[0-9]{1,3})?(?P<close>[-)]?) ?(?P<unit>(?:[^\W\d_]|[°%$€£]).{0,20})?"
 )
 _BODIES = {

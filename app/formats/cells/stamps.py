@@ -88,8 +88,11 @@ def _clock(column: Column, at: Index, spelt: Spelling) -> Index:
 
 
 def _run_together(column: Column, at: Index, spelt: Spelling, order: str | None) -> Spelling | None:
-    """The spelling of a bare number that is a date such as 20250203 or 202502031415."""
+    """The spelling of a bare number that is a date such as 02.2025, 20250203 or 202502031415."""
     digits = spelt.number
+    if sorted((len(digits), len(spelt.fraction))) == [2, 4]:
+        month, year = sorted((digits, spelt.fraction), key=len)
+        return Spelling(year=year, month=month)
     if len(digits) not in (6, 8, 10, 12, 14) or any(column.integers(at, spelt.fraction[:9])):
         return None
     clock = Spelling(hour=digits[8:10], minute=digits[10:12], second=digits[12:])

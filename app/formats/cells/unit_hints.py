@@ -16,7 +16,9 @@ _SURE = re.compile(
 """Spellings that mean a unit wherever they stand."""
 _TOKEN = re.compile(r"(?:°|[^\W\d_])+(?:3(?!\d))?(?:/[^\W\d_]+3?)?|[%€$£](?:/[^\W\d_]+)?")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,30})[)\]]|\bin (\S+)$|_(\w{1,6})$")
-_SCALED = re.compile(r"(?:[万千]|\b(?:x ?)?10{2,} ?|'000 ?|\b10\^?[36] ?|\b(?:tsd|thousand|тыс)\.? ?)$", re.I)
+_SCALED = re.compile(
+    r"(?:[万千] ?|\b(?:x ?)?10{2,} ?|'000 ?|\b10\^?[36] ?|\b(?:tsd|thousand|тыс)\.? ?)$", re.I
+)
 
 
 def _plain(text: str) -> str:

@@ -46,7 +46,7 @@ class Words:
 TIME = Words(
     """*time *date ts dt day month period interval hour last_changed last_updated epoch unix utc when *zeit
     *datum monat stunde horodate horodatage heure jour mois *fecha hora periodo data ora giorno dia mes *tijd
-    tid *tidspunkt *tidpunkt dato *aika *ajankohta *päivä pvm czas godzina čas *dátum idő *időpont *tarih saat
+    tid *tidspunkt *tidpunkt dato *aika *ajankohta *päivä pvm klo kl czas godzina čas *dátum idő *időpont *tarih saat
     zaman laikas laiks aeg *kuupäev *дата *время час ημερομηνία ώρα 日時 日付 時刻 時間 年月 日期 时间 时刻
     일시 날짜 일자 시간 시각"""
 )
@@ -99,7 +99,7 @@ METER = Words(
     mittauspisteen_tunnus"""
 )
 IDENTIFIER = Words(
-    """id no nr number serial code type index idx row unnamed account table week weekday year *nummer *tunnus
+    """id no nr number serial code type index idx row record unnamed account table week weekday year *nummer *tunnus
     *tyyppi *identifiant *número *código typ 番号 编号 번호"""
 )
 TOTAL = Words(

@@ -5,7 +5,9 @@ from numpy.typing import NDArray
 
 from app.formats.cells.column import Column, Index, clean
 from app.formats.cells.kinds import NUMERIC, Kind, kind_of
+from app.formats.cells.numbers import read_numbers
 from app.formats.cells.words import TOTAL
+from app.formats.fields import LARGEST
 from app.formats.files.grid import Grid
 from app.formats.findings import Findings
 from app.formats.tables.header import Header, find_header
@@ -47,6 +49,19 @@ def _is_aside(cells: list[str], header: Header, *, is_last: bool, is_apart: bool
     return is_last and is_apart and (not has_number or filled[0].endswith(":"))
 
 
+def _sums(grid: Grid, above: Index, cells: list[str], header: Header) -> bool:
+    """Whether a row without a time or a label holds the sum of some column above it."""
+    if any(cells[place] for place in header.anchors if place < len(cells)):
+        return False
+    for place in [at for at, cell in enumerate(cells) if kind_of(cell) in NUMERIC][:3]:
+        for mark in ".,":
+            total = read_numbers(Column.of([cells[place]]), mark)[0].values[0]
+            parts = np.clip(read_numbers(grid.column(place, above), mark)[0].values, -LARGEST, LARGEST)
+            if total and np.isclose(np.nansum(parts), total, rtol=1e-4):
+                return True
+    return False
+
+
 def _readings(
     grid: Grid, rows: Index, header: Header, anchors: dict[int, Column], findings: Findings
 ) -> Index:
@@ -60,7 +75,8 @@ def _readings(
     for at in odd.tolist():
         cells = [clean(cell) for cell in grid.row(rows[at])]
         is_apart = at > last and rows[at] - rows[last] > at - last
-        if _is_aside(cells, header, is_last=at > last, is_apart=is_apart):
+        is_sum = at == last + 1 > 1 and _sums(grid, rows[:at][kept[:at]], cells, header)
+        if is_sum or _is_aside(cells, header, is_last=at > last, is_apart=is_apart):
             kept[at] = False
             shown += [int(grid.numbers[rows[at]])] * any(cells)
     if shown:

@@ -126,7 +126,7 @@ def made_long(
     if (
         not dates
         or dates[0] in taken
-        or len({text.partition(":")[0][-2:] for text in table.columns[dates[0]].sample if ":" in text}) > 2
+        or len({text.partition(":")[0][-2:] for text in table.columns[dates[0]].sample if ":" in text}) > 1
     ):
         return None
     check_size(len(table.rows) * len(family), len(others) + 2, limits)

@@ -117,8 +117,8 @@ def _score(row: _Row, anchor: int, data: list[_Row]) -> float:
         return 0
     if numbers and not (names_time or counts or len(numbers) < len(row.filled) / 3):
         return 0
-    names_value = any(VALUE.within(cell) or is_sure_unit(cell) for cell in row.cells[:60])
-    return 1 + 1.5 * names_time + (not numbers) + (used <= set(row.filled)) + names_value / 2
+    names_value = max(2 * VALUE.within(cell) or is_sure_unit(cell) for cell in row.cells[:60])
+    return 1 + 1.5 * names_time + (not numbers) + (used <= set(row.filled)) + names_value / 4
 
 
 def _is_subheading(row: _Row, anchor: int) -> bool:

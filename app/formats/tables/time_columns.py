@@ -47,6 +47,10 @@ def _role(table: Table, place: int) -> str | None:
     return None if starts == ends else "start" if starts else "end"
 
 
+def _names_time(heading: str) -> bool:
+    return (TIME.within(heading) and not VALUE.within(heading)) or START.spell(heading) or END.spell(heading)
+
+
 def _has_clock(table: Table, place: int) -> bool:
     """Whether a column of dates has times of day too, other than one midnight."""
     for text in table.columns[place].sample:
@@ -91,7 +95,7 @@ def _numbered_clock(table: Table, taken: set[int]) -> tuple[int, ...]:
 def _dates(table: Table) -> list[tuple[int, ...]]:
     found = [at for at, kind in enumerate(table.kinds) if kind == Kind.DATE and not _is_dummy_date(table, at)]
     serials = [at for at, kind in enumerate(table.kinds) if kind == Kind.SERIAL]
-    named = [at for at in serials if TIME.within(table.headings[at]) and not VALUE.within(table.headings[at])]
+    named = [at for at in serials if _names_time(table.headings[at])]
     parts = [
         next((at for at, heading in enumerate(table.headings) if words.spell(heading)), None)
         for words in (YEAR, MONTH, DAY)
@@ -122,6 +126,8 @@ def _candidates(table: Table, is_daily: bool) -> list[When]:
             )
         )
     if found and not (is_daily and bare and not clocks):
+        roles = {None, *(when.role for when in found)}
+        found += [When(date, (), role) for date in bare if (role := _role(table, date[0])) not in roles]
         return sorted(found, key=lambda when: when.places[-1])
     numbered = () if is_daily else _numbered_clock(table, {at for date in dates for at in date})
     if numbered and bare:
@@ -200,7 +206,7 @@ class TimeColumns:
         )
         if not self._found and not self._stated:
             timed = [at for at, heading in enumerate(table.headings) if TIME.within(heading)]
-            if len(timed) != 1 or table.kinds[timed[0]] != Kind.TEXT:
+            if len(timed) != 1:
                 raise InputError(
                     "no_time_column",
                     f"No column holds dates: set time_column to one of {table.names(range(len(table.kinds)))}.",
@@ -217,8 +223,8 @@ class TimeColumns:
     def of(self, value: int | None) -> When:
         """The time of the values in that column, with the end of their interval where the table has both."""
         table = self._table
-        found = [when for when in self._found if _varies(table, when)] or self._found
-        found = _own(table, found, value)
+        found = _own(table, self._found, value)
+        found = [when for when in found if _varies(table, when) or (when.role and when.clock)] or found
         starts, ends, plain = (
             [when for when in found if when.role == role] for role in ("start", "end", None)
         )
