@@ -22,7 +22,7 @@ class Settings(BaseSettings):
 
 
 def _table(frame: Frame, steps: Ints, origins: Ints, lag_weeks: int) -> tuple[Floats, Floats]:
-    """The inputs for each step as seen from its origin, and the median of its lags, which the trees correct."""
+    """Each step's inputs as seen from its origin, and the median of its lags, which the trees correct."""
     y, week = filled(frame), frame.per_week
     lead = steps - origins
     back = steps - week * (lead // week + 1 + np.arange(lag_weeks)[:, None])

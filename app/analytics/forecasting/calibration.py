@@ -17,19 +17,19 @@ from app.analytics.forecasting.robust import otherwise
 Calibration = dict[str, Any]
 
 LEVELS = np.array([20.0, 50, 80, 90, 95, 99])
-STEP_SHAPE = np.array([0.1, 0.32, 0.72, 1.0, 1.33, 2.5])
+STEP_SHAPE = np.array([0.09, 0.31, 0.72, 1.0, 1.34, 2.89])
 """The usual reach at each of those levels, as a multiple of the reach at 90."""
 TOTAL_HOURS = np.array([6.0, 24, 168])
-TOTAL_SIZE = np.array([0.41, 0.35, 0.24])
+TOTAL_SIZE = np.array([0.42, 0.37, 0.28])
 """The usual mean error of a total over that many hours, as a share of its steps' summed reach."""
-TOTAL_SHAPE = np.array([0.24, 0.7, 1.6, 2.3, 3.0, 5.2])
+TOTAL_SHAPE = np.array([0.22, 0.67, 1.52, 2.16, 2.93, 5.42])
 """A total's reach at each level, as a multiple of its mean error."""
 _LEAD_HOURS = np.array([0.25, 0.5, 1, 2, 4, 24, 72, 168, 336])
 _TIMES_OF_DAY = 8
 
 
 def _followed(ratio: float, by_run: Floats, count: float) -> float:
-    """A measured multiple of a usual figure, drawn toward one by its doubt. `count` is the evidence for it."""
+    """A measured multiple of a usual figure, drawn toward one by its doubt. `count` is its evidence."""
     found = np.log(max(ratio, 1e-4))
     logs = np.log(np.maximum(by_run, 0.2 * ratio + 1e-12))
     doubt = (logs.var() * len(logs) + 2 * 0.3**2) / (len(logs) * (len(logs) + 1)) + 0.25 / count
@@ -96,7 +96,7 @@ def _relative(run: Run, reach: Floats) -> Floats:
 
 
 def _best_mix(runs: list[Run], judged: list[Floats]) -> Calibration:
-    """Go by the readings, unless the algorithm's errors are much smaller or lie elsewhere, as with drivers."""
+    """Go by the readings, unless the errors are much smaller or lie elsewhere, as they do with drivers."""
     own, error = _own_sizes(runs), np.concatenate([run.actual - run.values for run in runs])
     known = ~np.isnan(error)
     relative = np.concatenate([_relative(*pair) for pair in zip(runs, judged, strict=True)])[known]

@@ -64,7 +64,7 @@ def _bridged(column: Floats, mean: float, per_day: int) -> Floats:
 
 
 def usual(frame: Frame) -> Floats:
-    """The frame's drivers with the horizon's values replaced by those usual on such days in the last weeks."""
+    """The frame's drivers with the horizon's values replaced by those usual on such days of late."""
     x = frame.x.copy()
     for column in x.T:
         column[frame.origin :] = usual_values(column[: frame.origin], frame, _USUAL_WEEKS)[frame.origin :]

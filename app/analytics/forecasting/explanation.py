@@ -10,7 +10,7 @@ from app.analytics.forecasting.frame import Floats, Frame
 
 
 def explain(predict: Callable[[Frame], Floats], frame: Frame) -> dict[str, Floats]:
-    """Forecast an ordinary week with usual drivers; then put back the calendar, and each driver's plan in turn.
+    """Forecast ordinary days with usual drivers; then put back the calendar, and each plan in turn.
 
     Each part is what its turn changed, so the parts add up to the forecast.
     """

@@ -34,7 +34,7 @@ def usual_values(values: Floats, frame: Frame, weeks: int) -> Floats:
     special = off != frame.weekend
     ordinary = np.where(special[: len(values)], np.nan, values)
     week = typical_week(values if np.isnan(ordinary).all() else ordinary, frame.per_day, weeks)
-    days, working = week.reshape(7, frame.per_day), np.isin(np.arange(7), frame.site.working_week)
+    days, working = week.reshape(7, frame.per_day), ~frame.days_off
     resting = days if working.all() else days[~working]
     quiet, busy = resting[resting.sum(axis=1).argmin()], nanmedian(days[working] if working.any() else days)
     swapped = np.where(off, np.resize(quiet, frame.size), np.resize(busy, frame.size))
@@ -74,7 +74,7 @@ def last_weeks(values: Floats, per_day: int) -> Floats:
 
 
 def weekly_noise(weeks: Floats) -> float:
-    """The usual mean change from one of the last weeks to the next, never zero. A level shift hardly moves it."""
+    """The usual mean change from one week to the next of late, never zero. A level shift hardly moves it."""
     recent = weeks[-9:]
     changes = nanmedian(nanmean(np.abs(np.diff(recent, axis=0)).reshape(len(recent) - 1, -1), 1))
     if np.isnan(changes):

@@ -1,6 +1,7 @@
 """What a forecaster sees: a site's history and future as plain arrays on a regular wall-clock grid."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -60,17 +61,23 @@ class Frame:
         """The number of steps in a week."""
         return 7 * self.per_day
 
-    @property
+    @cached_property
     def times(self) -> pd.DatetimeIndex:
         """The wall-clock time of each step, without a zone."""
         return wall_times(self.slots, self.per_day)
 
     @property
+    def days_off(self) -> Flags:
+        """Which weekdays, from Monday, are outside the site's working week."""
+        working = self.site.working_week
+        return np.array([day not in working for day in range(7)])
+
+    @cached_property
     def weekend(self) -> Flags:
         """Which steps fall outside the site's working week."""
-        return ~np.isin(np.arange(7), self.site.working_week)[np.arange(self.size) // self.per_day % 7]
+        return self.days_off[np.arange(self.size) // self.per_day % 7]
 
-    @property
+    @cached_property
     def day_off(self) -> Flags:
         """Which steps fall on a weekend, a holiday or a shutdown, and are not marked as worked."""
         return (self.weekend | self.holiday | self.shutdown) & ~self.extra_work

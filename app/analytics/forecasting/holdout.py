@@ -1,4 +1,4 @@
-"""Forecasts of the window's last weeks by a fit that has not seen them: the ground of intervals and metrics."""
+"""Forecasts of the window's last weeks by a fit that has not seen them, for intervals and metrics."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,7 @@ from app.analytics.forecasting.frame import Floats, Frame
 from app.analytics.forecasting.recipe import Recipe
 from app.analytics.timegrid import DAY_SECONDS
 
-_MOST_WEEKS = 16
+_MOST_WEEKS = 13
 _SHORT_RUNS = 120
 
 
@@ -31,7 +31,7 @@ def horizon_steps(recipe: Recipe) -> int:
 
 
 def weekly_origins(frame: Frame) -> list[int]:
-    """The starts of up to 16 last weeks that have readings, leaving about half of all readings to fit on."""
+    """The starts of up to 13 last weeks that have readings, leaving about half of all readings to fit on."""
     known, week = np.flatnonzero(~np.isnan(frame.y)), frame.per_week
     earliest = known[min(max(int(0.45 * len(known)), 4 * frame.per_day), len(known) - 1)]
     origins = np.unique(frame.origin - ((frame.origin - 1 - known) // week + 1) * week)

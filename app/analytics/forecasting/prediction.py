@@ -91,9 +91,7 @@ def _shortcomings(recipe: Recipe, state: State, view: Window, past: pd.Series) -
             )
             notices.append(Notice("missing_plan", detail))
     if coming := [at - frame.origin for at in frame.changes if at >= frame.origin]:
-        detail = (
-            "A change to the process is marked and has no readings yet, so the intervals are wider from then."
-        )
+        detail = "A change to the process is marked and has no readings yet, so intervals are wider after it."
         notices.append(Notice("unseen_change", detail))
         wider[coming[0] :] *= 1.5
     return notices, wider

@@ -22,7 +22,7 @@ def check_level(level: float) -> None:
 
 @dataclass(frozen=True)
 class Forecast:
-    """The values of the steps between `edges`. A total is the sum of its points, with an interval of its own."""
+    """The values of the steps between `edges`. A total is the sum of its points, with its own interval."""
 
     edges: pd.DatetimeIndex
     values: Floats
@@ -34,7 +34,7 @@ class Forecast:
     parts: Callable[[], dict[str, Floats]]
 
     def _at(self, shape: str, level: float) -> float:
-        """A calibrated multiple at any level, straight between the known ones on the normal scale and beyond."""
+        """A calibrated multiple at any level: on the normal scale, straight between the known ones."""
         check_level(level)
         known = np.append(0, -ndtri(0.5 - self.calibration["levels"] / 200))
         multiples, wanted = np.append(0, self.calibration[shape]), -ndtri((100 - level) / 200)

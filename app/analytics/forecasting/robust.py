@@ -7,10 +7,9 @@ from app.analytics.forecasting.frame import Floats
 
 def nanmedian(values: Floats) -> Floats:
     """The median along the first axis, leaving out NaN: quick on short axes, and silent on empty ones."""
-    ordered = np.sort(values, axis=0)
-    count = np.sum(~np.isnan(values), axis=0, keepdims=True)
-    low, high = (np.take_along_axis(ordered, np.maximum(at, 0), 0) for at in ((count - 1) // 2, count // 2))
-    return (low[0] + high[0]) / 2
+    ordered = np.sort(values, axis=0).reshape(len(values), -1)
+    count, columns = len(values) - np.isnan(ordered).sum(axis=0), np.arange(ordered.shape[1])
+    return ((ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2).reshape(values.shape[1:])
 
 
 def nanmean(values: Floats, axis: int = 0) -> Floats:
@@ -26,28 +25,33 @@ def otherwise(values: Floats, fallback: Floats | float = 0.0) -> Floats:
 
 
 class Pool:
-    """Past days as rows, sorted once for each time of day so that weighted quantiles of them are cheap."""
+    """Past days as rows, sorted once for each time of day so that weighted quantiles of them are cheap.
+
+    Weights are laid out by rank, time of day, and day to forecast.
+    """
 
     def __init__(self, days: Floats) -> None:
-        self._order = np.argsort(days, axis=0, kind="stable")
-        ordered = np.take_along_axis(days, self._order, 0)
-        self._known, self._values = ~np.isnan(ordered), otherwise(ordered)
-        self.age = len(days) - 1 - self._order
+        self._order, self._times = np.argsort(days, axis=0, kind="stable"), np.arange(days.shape[1])
+        ordered = days[self._order, self._times]
+        self._known = ~np.isnan(ordered)[:, :, None]
+        self._falls = -np.diff(otherwise(ordered), axis=0, append=0).T[:, None].copy()
+        self.age = (len(days) - 1 - self._order)[:, :, None]
         """How many days old each sorted value is."""
 
     def sort(self, weekly: Floats) -> Floats:
-        """Weights by (day to forecast, day of a past week, time of day), laid out like the sorted values."""
-        return weekly[:, self._order % 7, np.arange(self._order.shape[1])] * self._known
+        """Lay out weights that are given by day to forecast, day of a past week, and time of day."""
+        return weekly.transpose(1, 2, 0)[self._order % 7, self._times] * self._known
+
+    def fade(self, half_life: float) -> Floats:
+        """Weights that halve every so many days."""
+        return np.exp2(self.age / -half_life)
 
     def quantile(self, weights: Floats, middle: float = 0.5, band: float = 0.2) -> Floats:
-        """The mean of the weighted quantiles within `band` of `middle`; NaN where nothing has weight."""
-        sums = np.cumsum(weights, axis=1)
-        shares = np.clip(
-            sums / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan), middle - band, middle + band
-        )
-        shares[:, 1:] -= shares[:, :-1].copy()
-        shares[:, 0] -= middle - band
-        return np.einsum("dkp,kp->dp", shares, self._values) / (2 * band)
+        """For each day to forecast, the mean of the quantiles within `band` of `middle`; NaN without weight."""
+        shares = np.cumsum(weights, axis=0)
+        shares /= np.where(shares[-1] > 0, shares[-1], np.nan)
+        shares -= middle - band
+        return (self._falls @ shares.clip(0, 2 * band).transpose(1, 0, 2))[:, 0].T / (2 * band)
 
 
 def robust_ridge(

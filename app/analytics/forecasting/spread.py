@@ -10,31 +10,25 @@ from app.analytics.forecasting.frame import Floats, Frame, Ints
 from app.analytics.forecasting.robust import Pool, nanmean, otherwise, soft
 
 WEIGHTS = {
-    "recent_range": (0.6, 0.5),
-    "recent_range_held": (0.03, 0.2),
-    "yearly_range": (0.06, 0.09),
-    "yearly_range_held": (0.2, 0.0),
-    "recent_change": (0.11, 0.0),
-    "yearly_change": (0.14, 0.68),
-    "last_week_change": (0.07, 0.21),
-    "last_day_change": (0.47, 0.31),
-    "height": (0.08, 0.0),
+    "recent_range": (0.67, 0.73),
+    "yearly_range": (0.11, 0.11),
+    "yearly_range_held": (0.17, 0.0),
+    "recent_change": (0.06, 0.0),
+    "yearly_change": (0.21, 0.77),
+    "last_week_change": (0.08, 0.24),
+    "last_day_change": (0.44, 0.27),
+    "height": (0.07, 0.0),
     "special_load": (0.13, 0.0),
-    "special_height": (0.09, 0.0),
+    "special_height": (0.12, 0.0),
 }
-"""Each sign's weight in the reach of a 90% interval, below and above: see `python -m benchmarks.constants`."""
+"""Each sign's weight in the reach of a 90% interval, below and above; from `benchmarks.constants`."""
 _SPIKE = 15
 """No reading counts for more than this many usual changes."""
 
 
 def _rows(frame: Frame) -> tuple[Floats, Ints]:
-    """The weights of past days for the week's seven days, a day off and a working day; and each step's row."""
-    off = np.roll(
-        frame.weekend[: frame.per_week]
-        if frame.size >= frame.per_week
-        else ~np.isin(np.arange(7), frame.site.working_week).repeat(frame.per_day),
-        -frame.origin,
-    ).reshape(7, -1)
+    """Past days' weights for the week's seven days, a day off and a working day; and each step's row."""
+    off = np.roll(frame.days_off.repeat(frame.per_day), -frame.origin).reshape(7, -1)
     kinds = np.concatenate([off, np.broadcast_to([[True], [False]], (2, frame.per_day))])
     weights = np.where(kinds[:, None] == off, 1, 0.03) + 2 * np.eye(9, 7)[:, :, None]
     ahead = slice(frame.origin, None)
@@ -55,7 +49,7 @@ def signs(frame: Frame, values: Floats) -> dict[str, Floats]:
 
     def quantiles(past: Floats, half_life: float, *bands: tuple[float, float]) -> list[Floats]:
         pool = Pool(past.reshape(-1, per_day))
-        weights = pool.sort(alike) * 0.5 ** (pool.age / half_life)
+        weights = pool.sort(alike) * pool.fade(half_life)
         return [pool.quantile(weights, *band) for band in bands]
 
     def beyond(past: Floats, half_life: float) -> Floats:
@@ -69,13 +63,12 @@ def signs(frame: Frame, values: Floats) -> dict[str, Floats]:
         return (found / 2 + (np.roll(found, 1, axis=1) + np.roll(found, -1, axis=1)) / 4)[row, lead % per_day]
 
     recent, yearly = beyond(weeks[-8:], 4), beyond(weeks, np.inf)
-    usual = usual_values(frame.y[: frame.origin], frame.without_calendar(), 6)
+    usual = usual_values(frame.y, frame.without_calendar(), 6)
     times, idle = frame.times[ahead], usual.min()
     day = (times.month * 100 + times.day).to_numpy()
     special = (frame.holiday[ahead] | (day >= 1221) | (day <= 105)) & (row < 7)
     return {
         "recent_range": recent,
-        "recent_range_held": soft(recent, 3 * noise),
         "yearly_range": yearly,
         "yearly_range_held": soft(yearly, 3 * noise),
         "recent_change": change(changes[-8:], 5),

@@ -21,7 +21,7 @@ _GAPS_ALLOWED = 0.05
 
 
 def _held_out(recipe: Recipe, frame: Frame, non_negative: bool, progress: Progress) -> list[holdout.Run]:
-    """Fit without the last weeks, and forecast each of them; for a horizon of hours, from all times of day too."""
+    """Fit without the last weeks and forecast each; for a horizon of hours, from all times of day too."""
     origins, steps = holdout.weekly_origins(frame), holdout.horizon_steps(recipe)
     early = table.forecaster(recipe.algorithm).fit(frame.cut(origins[0]), settings_of(recipe), recipe.seed)
     trials = [(origin, max(steps, frame.per_week), True) for origin in origins]
@@ -55,8 +55,8 @@ def train(recipe: Recipe, inputs: Inputs, until: pd.Timestamp, progress: Progres
     if len(past) < (1 - _GAPS_ALLOWED) * recipe.least_days * recipe.per_day:
         raise InputError(
             "insufficient_history",
-            f"The window that ends at {until.isoformat()} has {len(past) / recipe.per_day:.1f} days of usable "
-            f"readings; {recipe.least_days} days are needed.",
+            f"The window that ends at {until.isoformat()} has {len(past) / recipe.per_day:.1f} days "
+            f"of usable readings; {recipe.least_days} days are needed.",
         )
     uses_drivers = table.ALGORITHMS[recipe.algorithm].drivers and len(inputs.drivers) > 0
     coding = drivers.learn_coding(inputs.drivers.reindex(past.index)) if uses_drivers else []

@@ -10,28 +10,29 @@ from app.analytics.forecasting.frame import Floats, Ints
 from app.analytics.forecasting.robust import robust_ridge
 
 COMMON = {
-    "last_day": 0.12,
-    "last_days": 0.33,
-    "last_month": 0.0,
-    "last_week": 0.03,
-    "last_weeks": -0.1,
-    "low": 0.02,
+    "last_day": 0.11,
+    "last_days": 0.28,
+    "last_month": -0.01,
+    "last_week": 0.02,
+    "last_weeks": -0.13,
+    "low": 0.01,
     "high": 0.02,
-    "like_weeks": 0.05,
+    "like_weeks": 0.04,
     "after_like_weeks": 0.07,
-    "year_ago": 0.11,
-    "year": 0.02,
-    "smoothed": 0.0,
-    "rescaled": 0.1,
-    "last_day_fading": 0.27,
-    "last_days_when_off": -0.21,
-    "surprise_hour": 0.22,
-    "surprise_hours": 0.28,
-    "surprise_day": 0.09,
-    "surprise_days": -0.21,
+    "year_ago": 0.1,
+    "year": 0.03,
+    "smoothed": 0.01,
+    "rescaled": 0.12,
+    "last_day_fading": 0.21,
+    "last_days_when_off": -0.2,
+    "surprise_hour": 0.25,
+    "surprise_hours": 0.25,
+    "surprise_day": 0.06,
+    "surprise_days": -0.19,
 }
 """Fitted across sites by `python -m benchmarks.constants`."""
-_MOST_WEEKS = 104
+_MOST_WEEKS, _ENOUGH_WEEKS = 104, 26
+"""Without drivers, more weeks than enough are thinned out: they would add time and little else."""
 _TREES = {
     "rounds": 70,
     "objective": "huber",
@@ -85,6 +86,8 @@ def fit(history: History, seed: int) -> State:
     weeks = [steps for steps in weeks[:_MOST_WEEKS] if history.can_replay(steps)]
     if not weeks:
         return state
+    trust = 0.6 * len(weeks) / (len(weeks) + 8)
+    weeks = weeks if frame.columns else weeks[:: -(-len(weeks) // _ENOUGH_WEEKS)]
     outlooks = [history.outlook(steps[0], week) for steps in weeks]
     hints = np.array([_hints(outlook, names) for outlook in outlooks])
     scale = np.array([outlook.scale for outlook in outlooks])
@@ -92,8 +95,8 @@ def fit(history: History, seed: int) -> State:
         history.ordinary[np.array(weeks)] - [outlook.base for outlook in outlooks] - hints @ state["weights"]
     )
     known, size = ~np.isnan(miss), np.median([outlook.noise for outlook in outlooks])
-    own = robust_ridge(hints[known] / size, miss[known] / size, 17 * max(frame.per_day, 4), 0.2)
-    own *= 0.6 * len(weeks) / (len(weeks) + 8)
+    own = robust_ridge(hints[known] / size, miss[known] / size, 12 * max(frame.per_day, 4), 0.2)
+    own *= trust
     miss -= hints @ own
     if frame.columns and len(weeks) >= 6:
         inputs = np.array([_circumstances(history, *pair) for pair in zip(outlooks, weeks, strict=True)])[

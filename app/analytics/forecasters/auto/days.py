@@ -58,15 +58,14 @@ def _kinds(frame: Frame) -> tuple[Ints, np.ndarray]:
     site, times, holiday, weekend = frame.site, frame.times[last], frame.holiday[last], frame.weekend[last]
     dates = times.to_numpy().astype("datetime64[D]")
     named: dict[np.datetime64, str] = {}
-    for year in set(times.year.tolist()) if site.country else ():
+    years = set(times.year.tolist()) if site.country else set()
+    for year in years:
         named |= _names(str(site.country), site.subdivision, year)
     listed = np.array(list(named), dtype="datetime64[D]")
-    before, after = (np.isin(dates + step, listed) for step in (-1, 1))
-    free_before, free_after = (
-        ~np.isin((np.arange(len(dates)) + step) % 7, site.working_week) for step in (-1, 1)
-    )
+    before, after = (np.isin(dates.astype(int) + step, listed.astype(int)) for step in (-1, 1))
+    free_before, free_after = (frame.days_off[(np.arange(len(dates)) + step) % 7] for step in (-1, 1))
     day = (times.month * 100 + times.day).to_numpy()
-    christmas = any(str(date).endswith("12-25") for date in named)
+    christmas = any(np.datetime64(f"{year}-12-25") in named for year in years)
     kind = np.select(
         [
             holiday & ~weekend,

@@ -65,8 +65,7 @@ class History:
         frame, past = self.frame, self.ordinary[:origin]
         if np.isnan(past[-52 * frame.per_week :]).all():
             past = self.y[:origin]
-        working = np.isin(np.arange(7), frame.site.working_week)
-        weekend = np.roll(np.repeat(~working, frame.per_day), days.night(frame))
+        weekend = np.roll(frame.days_off.repeat(frame.per_day), days.night(frame))
         return profiles.outlook(_since_change(past, frame), weekend, frame.per_day, steps)
 
     def with_calendar(self, values: Floats, outlook: profiles.Outlook, steps: Ints) -> Floats:
@@ -82,7 +81,7 @@ class History:
         return moved
 
     def _standstill(self, outlook: profiles.Outlook, steps: Ints) -> Floats:
-        """The load in the last ten days of earlier shutdowns, or else that of the last weeks' lowest hours."""
+        """The load in the last ten days of earlier shutdowns, or else that of a week's lowest hours."""
         frame, origin = self.frame, steps[0]
         rows = as_rows(np.where(frame.shutdown[:origin], self.y[:origin], np.nan), frame.per_day)
         seen = nanmedian(rows[~np.isnan(rows).all(axis=1)][-10:]) if not np.isnan(rows).all() else rows[0]

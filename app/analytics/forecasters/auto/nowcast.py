@@ -1,7 +1,6 @@
 """The first hours after the origin, from the latest readings."""
 
 import numpy as np
-import pandas as pd
 
 from app.analytics.forecasters.base import State
 from app.analytics.forecasting import trees
@@ -11,7 +10,7 @@ from app.analytics.forecasting.robust import nanmedian, otherwise
 
 _HOURS = 4
 _WEEKS = 10
-_MOST_ROWS = 12_000
+_ROWS_FOR_EACH_LEAD = 750
 _LINEAR = 6
 """How many of the inputs, from the first, also go into a straight line."""
 
@@ -25,7 +24,10 @@ def _like_days(y: Floats, off: np.ndarray, per_day: int, half_life: float) -> Fl
     """For each step, the fading mean of that time on earlier working days, or on earlier days off."""
     rows, kinds = as_rows(y, per_day), as_rows(off.astype(float), per_day)
     split = np.hstack([np.where(kinds == kind, rows, np.nan) for kind in (0, 1)])
-    means = pd.DataFrame(split).ewm(halflife=half_life).mean().shift().to_numpy()
+    age = np.subtract.outer(np.arange(len(rows)), np.arange(len(rows)))
+    fading = np.exp2(np.abs(age) / -half_life) * (age > 0)
+    weight = fading @ ~np.isnan(split)
+    means = fading @ otherwise(split) / np.where(weight > 0, weight, np.nan)
     working, resting = means[:, :per_day], means[:, per_day:]
     return np.where(kinds == 1, otherwise(resting, working), otherwise(working, resting)).ravel()[: len(y)]
 
@@ -46,14 +48,13 @@ def _table(frame: Frame, past: Floats, origins: Ints, leads: Ints) -> tuple[Floa
     steps, last, sums = origins + leads, origins - 1, np.append(0, np.cumsum(y - usual))
     hour = max(per_day // 24, 2)
     surprises = [
-        (sums[origins] - sums[np.maximum(origins - span, 0)]) / span for span in (1, hour, 2 * hour, 6 * hour)
+        (sums[origins] - sums[np.maximum(origins - span, 0)]) / span for span in (1, hour, 6 * hour, 2 * hour)
     ]
-    columns = [
-        surprises[0], surprises[1], surprises[3], (weekly - usual)[steps], (weekly - usual)[last], (lately - usual)[steps],
-        surprises[2], *(y[np.maximum(last - back, 0)] for back in range(3)), y[last] - y[np.maximum(last - 1, 0)],
-        y[last] - usual[steps], usual[steps], usual[steps] - usual[last], off[steps], steps % per_day,
-        steps // per_day % 7, leads,
-    ]  # fmt: skip
+    weekday, latest = weekly - usual, [y[np.maximum(last - back, 0)] for back in range(3)]
+    linear = [*surprises[:3], weekday[steps], weekday[last], (lately - usual)[steps]]
+    moves = [latest[0] - latest[1], latest[0] - usual[steps], usual[steps] - usual[last]]
+    when = [off[steps], steps % per_day, steps // per_day % 7, leads]
+    columns = [*linear, surprises[3], *latest, *moves, usual[steps], *when]
     return np.column_stack(columns), usual[steps]
 
 
@@ -64,14 +65,17 @@ def _line(state: State, inputs: Floats, leads: Ints) -> Floats:
 def fit(frame: Frame, y: Floats, seed: int) -> State | None:
     """Learn from the last weeks' steps as origins: a line for each lead, and trees for what that misses."""
     ahead, known = reach(frame), np.flatnonzero(~np.isnan(y))
-    origins = known[known >= known[0] + frame.per_day][-_WEEKS * frame.per_week :] + 1
+    origins = known[known >= known[0] + frame.per_day]
+    origins = origins[origins >= frame.origin - _WEEKS * frame.per_week] + 1
     origins, leads = np.repeat(origins, ahead), np.tile(np.arange(ahead), len(origins))
     rows = np.flatnonzero(np.isin(origins + leads, known))
     if len(rows) < max(frame.per_day * ahead, 1):
         return None
-    if len(rows) > _MOST_ROWS:
+    if len(rows) > _ROWS_FOR_EACH_LEAD * ahead:
         chance = 1 / (2 + leads[rows])
-        rows = np.random.default_rng(seed).choice(rows, _MOST_ROWS, replace=False, p=chance / chance.sum())
+        rows = np.random.default_rng(seed).choice(
+            rows, _ROWS_FOR_EACH_LEAD * ahead, replace=False, p=chance / chance.sum()
+        )
     origins, leads = origins[rows], leads[rows]
     inputs, usual = _table(frame.cut(frame.origin), y, origins, leads)
     target = y[origins + leads] - usual
@@ -87,9 +91,9 @@ def fit(frame: Frame, y: Floats, seed: int) -> State | None:
     text = trees.grow(
         np.column_stack([inputs, line]),
         (target - line) / limit,
-        rounds=50,
+        rounds=min(10 * ahead, 60),
         seed=seed,
-        num_leaves=31,
+        num_leaves=min(max(4 * ahead, 4), 31),
         learning_rate=0.1,
         min_data_in_leaf=20,
         feature_fraction=0.5,

@@ -34,7 +34,7 @@ class Outlook:
 
 
 def _weekday_effect(weeks: Floats, off: Flags, noise: float) -> Floats:
-    """How each weekday differs from the other working days or days off, as far as that stands out of noise."""
+    """How each weekday differs from the other working days or days off, as far as that is more than noise."""
     usual = [nanmedian(np.where(off == kind, weeks, np.nan).transpose(1, 0, 2))[:, None] for kind in (0, 1)]
     differences = weeks - np.where(off, usual[1], usual[0])
     effect, count = otherwise(nanmedian(differences)), np.maximum((~np.isnan(differences)).sum(axis=0), 1)
@@ -48,14 +48,14 @@ def _recent(weeks: Floats, alike: Floats, effect: Floats) -> dict[str, Floats]:
     pool = Pool((weeks[-_RECENT_WEEKS:] - effect).reshape(-1, weeks.shape[2]))
     similar, same = pool.sort(alike), pool.sort(np.broadcast_to(_SAME_DAY, alike.shape))
     both = similar + 2 * same
-    fortnight = both * 0.5 ** (pool.age / 14)
+    fortnight = both * pool.fade(14)
     views = {
-        "base": pool.quantile(both * 0.5 ** (pool.age / 9)),
-        "last_day": pool.quantile(similar * 0.5 ** (pool.age / 0.7), band=0.45),
-        "last_days": pool.quantile(similar * 0.5 ** (pool.age / 3)),
-        "last_month": pool.quantile(similar * 0.5 ** (pool.age / 28), band=0.3),
-        "last_week": pool.quantile(same * 0.5 ** (pool.age / 5), band=0.4),
-        "last_weeks": pool.quantile(same * 0.5 ** (pool.age / 42), band=0.3),
+        "base": pool.quantile(both * pool.fade(9)),
+        "last_day": pool.quantile(similar * pool.fade(0.7), band=0.45),
+        "last_days": pool.quantile(similar * pool.fade(3)),
+        "last_month": pool.quantile(similar * pool.fade(28), band=0.3),
+        "last_week": pool.quantile(same * pool.fade(5), band=0.4),
+        "last_weeks": pool.quantile(same * pool.fade(42), band=0.3),
         "low": pool.quantile(fortnight, 0.12, 0.1),
         "high": pool.quantile(fortnight, 0.88, 0.1),
     }
@@ -109,7 +109,7 @@ def outlook(y: Floats, weekend: Flags, per_day: int, steps: int) -> Outlook:
     views["rescaled"] = views["last_weeks"] + noise * (shape @ stretch).reshape(7, per_day)
 
     def ahead(profile: np.ndarray) -> Floats:
-        return np.resize(profile, steps)
+        return profile.take(np.arange(steps), mode="wrap")
 
     scale = ahead(0.5 * noise + 0.25 * np.minimum(views["high"] - views["low"], 6 * noise))
     limits = {"year_ago": 1, "year": 1, "last_days": 8, "rescaled": 8}
@@ -129,4 +129,6 @@ def outlook(y: Floats, weekend: Flags, per_day: int, steps: int) -> Outlook:
     days = np.roll(base, len(y)).reshape(7, per_day)
     busy = otherwise(nanmedian(np.where(weekend.reshape(7, per_day), np.nan, days)), days.max(axis=0))
     quiet, working = (ahead(np.roll(day, -len(y))) for day in (days[days.sum(axis=1).argmin()], busy))
-    return Outlook(ahead(base), hints, noise, scale, quiet, float(np.quantile(base, 0.1)), working)
+    return Outlook(
+        ahead(base), hints, noise, scale, quiet, float(np.sort(base, axis=None)[week // 10]), working
+    )
