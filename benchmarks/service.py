@@ -1,4 +1,4 @@
-"""What the benchmarks of the running service share: a real installation on loopback, and a simulated fleet."""
+"""What the benchmarks of the running service share: a real installation, and a simulated fleet."""
 
 import argparse
 import time
@@ -52,7 +52,7 @@ def _history(hours: int) -> tuple[list[str], np.ndarray]:
 
 
 def add_plant(api: Api, name: str, hours: int, **model: object) -> float:
-    """A meter with that many simulated hourly readings, and its model. Gives the seconds that sending took."""
+    """A meter with that many simulated hourly readings, and its model. Gives the seconds of sending."""
     stamps, energy = _history(hours)
     values = (energy * np.random.default_rng(list(name.encode())).normal(1, 0.02, hours)).round(2).tolist()
     body = "timestamp,value\n" + "".join(f"{at},{value}\n" for at, value in zip(stamps, values, strict=True))

@@ -19,9 +19,8 @@ def main() -> None:
             wait_until(lambda count=workers: installation.log.read_text().count("Worker started") == count)
             train(api, names[:8])  # Each worker imports its libraries.
             times.append(seconds(lambda: train(api, names)))
-    print(
-        f"{len(names)} models: one worker {times[0]:.1f} s, two {times[1]:.1f} s: {times[0] / times[1]:.2f} times"
-    )
+    one, two = times
+    print(f"{len(names)} models: one worker {one:.1f} s, two {two:.1f} s: {one / two:.2f} times as fast")
 
 
 if __name__ == "__main__":

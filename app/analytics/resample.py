@@ -115,7 +115,7 @@ def _counter_pieces(times: NDArray[np.int64], values: NDArray[np.float64], shape
     if known.sum() < 2:
         return Pieces(times[:0], times[:0], values[:0])
     kept, increases = counters.increases(
-        values[known], rollover=shape.rollover, bidirectional=shape.bidirectional
+        values[known], times=times[known], rollover=shape.rollover, bidirectional=shape.bidirectional
     )
     times = times[known][kept]
     # A register that has not moved used nothing at any time in between, however long that was.

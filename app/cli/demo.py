@@ -30,6 +30,8 @@ def demo(
     def tour(url: str) -> None:
         try:
             demo_tour.run(url, key)
+        except httpx.NetworkError:
+            pass  # The service was told to stop.
         except (httpx.HTTPError, RuntimeError) as error:
             failures.append(error)
             os.kill(os.getpid(), signal.SIGTERM)

@@ -51,16 +51,19 @@ def run(url: str, key: str | None) -> None:
     with httpx.Client(
         base_url=url, headers=headers, timeout=300, trust_env=False, event_hooks=hooks
     ) as client:
+        client.get("/readyz")
         console.print("Loading two years of a simulated two-shift factory ...")
         console.print(f"Sent {demo_factory.load(client, today):,} readings.")
         _train(client, console)
         console.print(_baseline(client))
+        since = f"{today - pd.DateOffset(weeks=10):%Y-%m-%d}"
+        client.post(f"/v1/models/{MODEL}/scans", json={"start": since})
         console.print("Loading a simulated arc furnace ...")
         furnace = demo_furnace.load(client, today)
     paths = (
         f"/v1/models/{MODEL}/forecast",
         f"/v1/models/{MODEL}/forecast?resolution=P1D&format=csv",
-        f"/v1/models/{MODEL}/anomalies?start={today - pd.DateOffset(weeks=10):%Y-%m-%d}",
+        f"/v1/models/{MODEL}/anomalies?start={since}",
         f"/v1/meters/{MODEL}/summary",
         furnace,
     )

@@ -82,7 +82,7 @@ def worker(parent: Annotated[int | None, typer.Option(hidden=True)] = None) -> N
     from app.worker import process
 
     if hasattr(os, "nice"):
-        os.nice(10)  # Where it shares a machine, the API goes first.
+        os.nice(5)  # Where it shares a machine, the API goes first.
     store = open_store()
     logs.configure(store.settings.log_level)
     process.run(parent)

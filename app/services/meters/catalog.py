@@ -7,6 +7,7 @@ from app.schemas.common import PageQuery
 from app.schemas.meters import MeterIn, MeterOut, Meters
 from app.services import paging
 from app.services.errors import ConflictError
+from app.services.ingest import mapping
 from app.services.meters import virtual
 from app.services.meters.meter import from_row, get_row, named_meters
 from app.storage import meters, plans, readings
@@ -38,6 +39,7 @@ def create(tx: Tx, body: MeterIn) -> MeterOut:
     tx.add(row)
     if body.parts:
         _link_parts(tx, row)
+    mapping.adopt(tx, [row.id])
     return _answer(row)
 
 
