@@ -34,8 +34,8 @@ def newest(
     tx: Tx, *, model: str | None, meter: str | None, below: int | None, limit: int, **equal: str | None
 ) -> Sequence[Any]:
     """Anomalies with those column values, each with its model, the last stored first."""
-    query = select(AnomalyRow, RecipeRow).filter_by(**{k: v for k, v in equal.items() if v is not None})
-    query = query.join(RecipeRow)
+    given = [getattr(AnomalyRow, name) == value for name, value in equal.items() if value is not None]
+    query = select(AnomalyRow, RecipeRow).join(RecipeRow).where(*given)
     if model is not None:
         query = query.where(RecipeRow.id == model)
     if meter is not None:

@@ -1,14 +1,12 @@
 """A sparse autoencoder on windows of a day: what it cannot reconstruct is unlike the past weeks."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit
 
 from app.analytics.detectors.base import Detection, Evidence, Options
-from app.analytics.detectors.outliers import blocks, merged
-from app.analytics.forecasting.frame import Floats
+from app.analytics.detectors.outliers import blocks, merged, remembered
+from app.analytics.forecasting.frame import Flags, Floats
 
 _LIMIT = 3
 _ACTIVE = 0.05
@@ -23,12 +21,12 @@ def _layers(weights: Floats, width: int, hidden: int) -> tuple[Floats, Floats, F
     return into.reshape(width, hidden), out.reshape(hidden, width), bias, offset
 
 
-def loss(weights: Floats, windows: Floats, options: Options) -> tuple[float, Floats]:
+def loss(weights: Floats, windows: Floats, units: int, decay: float) -> tuple[float, Floats]:
     """Squared error, L2 and the Kullback-Leibler penalty on mean activations; and its gradient."""
-    into, out, bias, offset = _layers(weights, windows.shape[1], options.hidden_units)
+    into, out, bias, offset = _layers(weights, windows.shape[1], units)
     hidden = expit(windows @ into + bias)
     miss = hidden @ out + offset - windows
-    active, decay = hidden.mean(axis=0).clip(1e-9, 1 - 1e-9), options.weight_decay
+    active = hidden.mean(axis=0).clip(1e-9, 1 - 1e-9)
     divergence = _ACTIVE * np.log(_ACTIVE / active) + (1 - _ACTIVE) * np.log((1 - _ACTIVE) / (1 - active))
     total = (miss**2).mean() + decay / 2 * ((into**2).sum() + (out**2).sum())
     d_miss = 2 * miss / miss.size
@@ -38,16 +36,19 @@ def loss(weights: Floats, windows: Floats, options: Options) -> tuple[float, Flo
     return total + _SPARSITY_WEIGHT * divergence.sum(), np.concatenate([each.ravel() for each in slopes])
 
 
-def _fit(windows: Floats, options: Options) -> Callable[[Floats], Floats]:
-    """A function that gives the squared error of each step of each window."""
+@remembered
+def _scores(past: Floats, judged: Floats, units: int, decay: float) -> tuple[Floats, Flags]:
+    """Each judged window's score, and whether its last step is among the worse reconstructed."""
     from scipy.optimize import minimize
 
-    random, width, hidden = np.random.default_rng(0), windows.shape[1], options.hidden_units
-    start = random.normal(0, 0.1, 2 * width * hidden + hidden + width)
-    sample = random.permutation(windows)[:_MOST_WINDOWS]
-    best = minimize(loss, start, (sample, options), "L-BFGS-B", jac=True, options={"maxiter": _ITERATIONS})
-    into, out, bias, offset = _layers(best.x, width, hidden)
-    return lambda given: (expit(given @ into + bias) @ out + offset - given) ** 2
+    random, width = np.random.default_rng(0), past.shape[1]
+    start = random.normal(0, 0.1, 2 * width * units + units + width)
+    given = random.permutation(past)[:_MOST_WINDOWS], units, decay
+    best = minimize(loss, start, given, "L-BFGS-B", jac=True, options={"maxiter": _ITERATIONS})
+    into, out, bias, offset = _layers(best.x, width, units)
+    usual, found = ((expit(x @ into + bias) @ out + offset - x) ** 2 for x in (past, judged))
+    scores = (found.mean(axis=1) - usual.mean()) / max(usual.mean(axis=1).std(), 1e-6)
+    return scores, found[:, -1] >= found.mean(axis=1)
 
 
 def detect(evidence: Evidence, options: Options) -> Detection:
@@ -59,9 +60,9 @@ def detect(evidence: Evidence, options: Options) -> Detection:
     for past, judged in blocks(evidence, np.isfinite(watched)):
         scaled = np.nan_to_num((filled - watched[past].mean()) / (watched[past].std() or 1))
         windows = sliding_window_view(scaled, width)
-        errors = _fit(windows[past], options)
-        usual, found = errors(windows[past]).mean(axis=1), errors(windows[judged])
-        scores[judged] = (found.mean(axis=1) - usual.mean()) / max(usual.std(), 1e-6)
+        scores[judged], odd = _scores(
+            windows[past], windows[judged], options.hidden_units, options.weight_decay
+        )
         # A window stays odd until its odd steps have left it; only those steps are flagged.
-        anomalous[judged] = (scores[judged] > _LIMIT / options.sensitivity) & (found[:, -1] >= found.mean(1))
+        anomalous[judged] = (scores[judged] > _LIMIT / options.sensitivity) & odd
     return merged(evidence, scores, anomalous)

@@ -1,8 +1,11 @@
 """What the detectors that learn from past weeks and flag single steps have in common."""
 
+import hashlib
 from collections.abc import Iterator
+from threading import Lock
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from app.analytics.detectors.base import Detection, Evidence, Finding, Kind
 from app.analytics.detectors.runs import runs
@@ -13,6 +16,17 @@ HELD_WEEKS = 4
 SPIKE_HOURS = 4
 """An excess that lasts no longer is a spike."""
 _MERGE_HOURS = 24
+
+
+def _content(*arguments: object) -> tuple[object, ...]:
+    return tuple(
+        hashlib.sha256(each.tobytes()).digest() if isinstance(each, np.ndarray) else each
+        for each in arguments
+    )
+
+
+remembered = cached(LRUCache(256), key=_content, lock=Lock())
+"""Spares a function of arrays a second fit when a block is asked about again, or at another sensitivity."""
 
 
 def blocks(evidence: Evidence, known: Flags) -> Iterator[tuple[Flags, Flags]]:

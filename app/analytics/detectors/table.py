@@ -1,7 +1,7 @@
 """The detectors by name, and the evidence that they are given."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,7 @@ def gather(
         partial=share < 0.75,
         faults=[
             faults.Fault(each.kind, max(each.start - lead, 0), each.end - lead, max(each.shown - lead, 0))
-            for each in faults.find(inputs, step)
+            for each in faults.find(replace(inputs, target=inputs.target[: times[-1]]), step)
             if each.end > lead
         ],
         first=int(times.searchsorted(start)),
