@@ -3,7 +3,6 @@
 python -m benchmarks.savings DATA_FOLDER [sites] [simulated] [dryer] [ranking]
 """
 
-import json
 import sys
 import time
 from collections.abc import Iterator
@@ -23,6 +22,7 @@ from app.analytics.savings.settings import Settings
 from app.analytics.simulated.dryer import simulate_dryer
 from app.analytics.site import Site
 from app.analytics.timegrid import DAY, HOUR, MONTH, WEEK, Step, ceil, edges, floor
+from benchmarks.sites import load_sites
 
 OPENDSM = {
     "industrial_jeremy": 0.177,
@@ -96,11 +96,10 @@ def show_intervals(title: str, measurements: list[Measurement]) -> None:
 
 def sites(folder: Path) -> None:
     """The six sites with temperature."""
-    about, loaded = json.loads((folder / "sites/sites.json").read_text()), {}
-    for name in OPENDSM:
-        hourly = pd.read_csv(folder / f"sites/{name}.csv", index_col=0)
-        hourly.index = pd.to_datetime(hourly.index, utc=True).tz_convert(about[name]["timezone"])
-        loaded[name] = hourly, Site(about[name]["timezone"], about[name]["country"])
+    loaded = {
+        one.name: (one.drivers.assign(value=one.values), one.site)
+        for one in load_sites(folder / "sites", OPENDSM)
+    }
     ratios, daily = [], []
     for name, peer in OPENDSM.items():
         began = time.process_time()
@@ -116,7 +115,7 @@ def sites(folder: Path) -> None:
     show_intervals("daily", daily)
     later = [next_year(on_grid(*site, DAY), days) for site in loaded.values() for days in (91, 182)]
     show_intervals("daily, baselines 3 and 6 months later", later)
-    for title, step in (("hourly", HOUR), ("weekly", WEEK), ("monthly", MONTH)):
+    for title, step in (("weekly", WEEK), ("monthly", MONTH), ("hourly", HOUR)):
         show_intervals(title, [next_year(on_grid(*site, step)) for site in loaded.values()])
 
 

@@ -3,9 +3,6 @@
 import warnings
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.feature_selection import mutual_info_regression
-from sklearn.svm import LinearSVC
 
 from app.analytics.ranking.candidates import Candidates
 from app.analytics.savings.estimators.base import Rows
@@ -26,6 +23,8 @@ def _sample(found: Candidates) -> Rows:
 
 def _eliminate(found: Candidates, rows: Rows, members: np.ndarray) -> list[str]:
     """Recursive elimination for one class against the rest: the last driver standing comes first."""
+    from sklearn.svm import LinearSVC
+
     left, gone = found.names, []
     while len(left) > 1:
         used = np.isin(found.owners, left)
@@ -43,6 +42,8 @@ def svm_rfe(found: Candidates, classes: int = 3) -> Scores:
 
     Every class's first comes before any class's second. The score is the mean position, from 1.
     """
+    from sklearn.exceptions import ConvergenceWarning
+
     rows = _sample(found)
     labels = kmeans(found.target[rows, None], classes)
     if len(np.unique(labels)) < 2:
@@ -61,6 +62,8 @@ def by_correlation(found: Candidates) -> Scores:
 
 def mutual_information(found: Candidates) -> Scores:
     """The score is the information shared with the target, in nats. It sees effects that are not straight."""
+    from sklearn.feature_selection import mutual_info_regression
+
     rows, scores = _sample(found), {}
     for name in found.names:
         values, is_label = found.columns([name])[rows], name in found.labels

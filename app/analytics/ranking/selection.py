@@ -8,8 +8,7 @@ import pandas as pd
 from app.analytics.notices import InputError, Progress, no_progress
 from app.analytics.ranking import candidates, orders
 from app.analytics.ranking.candidates import Candidates
-from app.analytics.savings.diagnostics import ratio
-from app.analytics.savings.estimators.base import Array, State
+from app.analytics.savings.estimators.base import Array, State, ratio
 
 Method = Literal["svm_rfe", "correlation", "mutual_information", "forward", "backward"]
 METHODS: tuple[str, ...] = get_args(Method)

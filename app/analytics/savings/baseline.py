@@ -6,7 +6,7 @@ import numpy as np
 
 from app.analytics.notices import InputError, Progress, no_progress
 from app.analytics.savings import algorithms, design, diagnostics, prediction, uncertainty, validation
-from app.analytics.savings.estimators.base import State, rmse
+from app.analytics.savings.estimators.base import State, ratio, rmse
 from app.analytics.savings.periods import CALENDAR, Periods
 from app.analytics.savings.screening import screen
 from app.analytics.savings.settings import Settings
@@ -126,7 +126,7 @@ def fit(offered: Periods, settings: Settings, progress: Progress = no_progress) 
         "candidates": [
             {
                 "algorithm": one.algorithm,
-                "held_out_cv_rmse": diagnostics.ratio(rmse(one.errors), abs(offered.energy.mean())),
+                "held_out_cv_rmse": ratio(rmse(one.errors), abs(offered.energy.mean())),
             }
             for one in trials
         ],
@@ -145,8 +145,15 @@ def fit(offered: Periods, settings: Settings, progress: Progress = no_progress) 
         "starts": to_micros(periods.starts),
         "end": int(to_micros(periods.ends)[-1]),
         "energy": periods.energy,
+        "labels": offered.labels,
+        "constants": {
+            name: float(values[0]) for name, values in offered.numbers.items() if not np.ptp(values)
+        },
         "fitted": fitted,
         "errors": chosen.errors,
+        "scale": uncertainty.seasonal_scale(chosen.errors, periods.calendar["day_of_year"])
+        if validation.covers_a_year(periods)
+        else np.ones(367),
         "ranges": {
             name: [float(values.min()), float(values.max())] for name, values in periods.numbers.items()
         },

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from app.analytics.savings.diagnostics import ratio
-from app.analytics.savings.estimators.base import Array, State
+from app.analytics.savings.estimators.base import Array, State, ratio
 from app.analytics.savings.measure import Measurement
 from app.analytics.savings.periods import Columns
 from app.analytics.timegrid import from_micros

@@ -10,8 +10,6 @@ from app.analytics.savings.estimators.base import State, correlation
 from app.analytics.savings.periods import Columns, Periods
 from app.analytics.savings.validation import covers_a_year
 
-DEFAULT_LIMITS = {"cv_rmse": 0.25, "nmbe": 0.005, "coverage": 0.9}
-
 _PERIODS_PER_CANDIDATE = 5
 _MOST_VIF = 10
 _MEASURES, _MEASURES_IF_ENERGY = 0.98, 0.9
@@ -136,6 +134,17 @@ def changed_constants(constants: State, drivers: Columns) -> Iterator[Notice]:
                 "extrapolation",
                 f"{name} was {value:.6g} throughout the baseline and has changed, so its effect is in the result.",
             )
+
+
+def unusual_zeros(fit: State, periods: Periods) -> list[Notice]:
+    """A warning if the meter reads nothing at all, which it never did in the baseline."""
+    if not (count := int(np.sum(periods.energy == 0))) or fit["energy"].min() <= 0:
+        return []
+    detail = (
+        f"The meter reads zero in {count} periods and never did in the baseline. They count as saved: "
+        "mark them with a fault or shutdown event if they are not."
+    )
+    return [Notice("zero_readings", detail)]
 
 
 def unseen_labels(labels: Columns, past_labels: Columns) -> Iterator[Notice]:

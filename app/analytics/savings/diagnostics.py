@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from app.analytics.savings import algorithms, design
-from app.analytics.savings.estimators.base import Array, State, correlation, rmse, scaling
+from app.analytics.savings.estimators.base import Array, State, correlation, ratio, rmse, scaling
 from app.analytics.savings.periods import CALENDAR, Periods
 
 INTERCEPT = "(intercept)"
@@ -13,11 +13,6 @@ INTERCEPT = "(intercept)"
 _SHAPIRO_ROWS = 5000
 _PLOTTED_ROWS = 200
 _INFLUENTIAL = 10
-
-
-def ratio(top: float, bottom: float) -> float | None:
-    """The quotient, or None where there is none."""
-    return float(top / bottom) if bottom else None
 
 
 def metrics(energy: Array, fitted: Array, held_out: Array, late: Array, parameters: int | None) -> State:

@@ -97,12 +97,13 @@ def change_point(periods: Periods, settings: Settings) -> State:
     left = np.column_stack([*loads, periods.energy])
     left -= span @ (span.T @ left)
     gram = left.T @ left
+    steadied = gram + np.diag(1e-10 * np.diag(gram) + 1e-12)
 
     def bic(pair: tuple[int | None, int | None]) -> float:
         used = [
             place + offset for place, offset in zip(pair, (0, len(bases)), strict=True) if place is not None
         ]
-        slopes = np.linalg.pinv(gram[np.ix_(used, used)]) @ gram[used, -1] if used else np.empty(0)
+        slopes = np.linalg.solve(steadied[used][:, used], gram[used, -1])
         if np.any(slopes <= 0) or (used and size <= others.shape[1] + 2 * len(used) + 1):
             return np.inf
         squares = max(gram[-1, -1] - slopes @ gram[used, -1], 1e-12 * gram[-1, -1], 1e-300)

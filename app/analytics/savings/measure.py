@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from app.analytics.savings import algorithms, design, prediction, uncertainty
-from app.analytics.savings.diagnostics import ratio
-from app.analytics.savings.estimators.base import Array, State
+from app.analytics.savings.estimators.base import Array, State, ratio
 from app.analytics.savings.periods import DAY_MICROS, Periods
 from app.analytics.savings.uncertainty import Exposure
 from app.analytics.timegrid import Step, edges, to_micros
@@ -37,45 +36,38 @@ class Measurement:
         cls, fit: State, periods: Periods, adjustments: Array, level: float, drift: float | None = None
     ) -> Self:
         """Apply the fit. `drift` replaces the allowance that the fit estimated."""
-        routine = algorithms.predict(fit["model"], periods)
-        x = (
-            design.columns(fit["model"][0]["layout"], periods)
-            if fit["least_squares"]
-            else routine[:, None][:, :0]
-        )
-        exposure = Exposure.of(
-            routine, periods.days, (to_micros(periods.starts) - fit["end"]) / DAY_MICROS, x
-        )
-        return cls(
-            fit,
-            periods,
-            routine,
-            adjustments,
-            exposure,
-            level,
-            fit["summary"]["drift"] if drift is None else drift,
-        )
+        routine, x = algorithms.predict(fit["model"], periods), np.empty((len(periods), 0))
+        if fit["least_squares"]:
+            x = design.columns(fit["model"][0]["layout"], periods)
+        age = (to_micros(periods.starts) - fit["end"]) / DAY_MICROS
+        exposure = Exposure.of(routine, periods.days, age, fit["scale"][periods.calendar["day_of_year"]], x)
+        drift = fit["summary"]["drift"] if drift is None else drift
+        return cls(fit, periods, routine, adjustments, exposure, level, drift)
 
     @property
     def baseline(self) -> Array:
         """The adjusted baseline of each period."""
         return self.routine + self.adjustments
 
-    def width(self, exposure: Exposure, method: str | None = None, peers: np.ndarray | None = None) -> Array:
-        """Half the interval of each set of periods, by the headline method unless another is named.
+    def width(self, exposure: Exposure, method: str = "headline", peers: np.ndarray | None = None) -> Array:
+        """Half the interval of each set of periods.
 
-        `peers` picks the baseline rows whose errors stand for these periods; without it all do.
+        The headline joins drift to the noise of held-out errors, or for months, which are too few for that,
+        to the least-squares interval. `peers` picks the baseline rows whose errors stand for these periods.
         """
-        method = method or self.fit["summary"]["interval"]
+        fit, level = self.fit, self.level
         if method == "least_squares":
-            return uncertainty.least_squares_width(self.fit["least_squares"], exposure, self.level)
+            return uncertainty.least_squares_width(fit["least_squares"], exposure, level)
         if method == "ashrae":
-            return uncertainty.ashrae_width(
-                self.fit["summary"]["metrics"], self.periods.step, exposure, self.level
+            return uncertainty.ashrae_width(fit["summary"]["metrics"], self.periods.step, exposure, level)
+        if fit["summary"]["interval"] == "least_squares":
+            noise = self.width(exposure, "least_squares")
+        else:
+            rows = slice(None) if peers is None else peers
+            noise = uncertainty.noise_width(
+                fit["errors"][rows], np.abs(fit["energy"][rows]).mean(), exposure, level
             )
-        rows = slice(None) if peers is None else peers
-        noise, usual = uncertainty.noise(self.fit["errors"][rows]), np.abs(self.fit["energy"][rows]).mean()
-        return uncertainty.held_out_width(noise, usual, self.drift, exposure, self.level)
+        return np.hypot(noise, uncertainty.drift_width(self.drift, exposure, level))
 
     def total(self, rows: np.ndarray | slice = slice(None), peers: np.ndarray | None = None) -> State:
         """The saving over some of the periods, or all."""
@@ -93,7 +85,7 @@ class Measurement:
     def intervals(self) -> dict[str, State]:
         """The total saving by every method that applies, with the half-width as a share of the saving."""
         saving, whole = (self.baseline - self.periods.energy).sum(), self.exposure.summed(slice(None))
-        methods = ["held_out", *["least_squares"] * bool(self.fit["least_squares"]), "ashrae"]
+        methods = ["headline", *["least_squares"] * bool(self.fit["least_squares"]), "ashrae"]
         widths = {method: self.width(whole, method)[0] for method in methods}
         return {
             method: interval(saving, width) | {"fractional_uncertainty": ratio(width, abs(saving))}
@@ -104,7 +96,9 @@ class Measurement:
         """Each period's prediction interval, as offsets from its baseline."""
         method = self.fit["summary"]["prediction_interval"]
         if method in ("auto", "least_squares"):
-            return self.width(self.exposure, None if method == "auto" else method) * np.array([[-1], [1]])
+            return self.width(self.exposure, "headline" if method == "auto" else method) * np.array(
+                [[-1], [1]]
+            )
         return (
             prediction.bounds(method, self.fit["prediction"], self.periods, self.routine, self.level)
             - self.routine

@@ -3,9 +3,7 @@
 import warnings
 
 import numpy as np
-import statsmodels.api as sm
-from scipy import stats
-from statsmodels.tools.sm_exceptions import ModelWarning
+from scipy import special
 
 from app.analytics.notices import InputError
 from app.analytics.savings import algorithms, design, layouts
@@ -39,11 +37,14 @@ def _bootstrap(name: str, periods: Periods, settings: Settings) -> State:
 
 
 def _quantile_regression(periods: Periods, settings: Settings) -> State:
+    from statsmodels.regression.quantile_regression import QuantReg
+    from statsmodels.tools.sm_exceptions import ModelWarning
+
     sample = periods.take(np.sort(np.random.default_rng(0).permutation(len(periods))[:_QUANTILE_ROWS]))
     layout = layouts.plain(sample, settings)
     x = design.columns(layout, sample)
     (mean, spread), scale = scaling(x), float(sample.energy.std()) or 1.0
-    model = sm.QuantReg(sample.energy / scale, np.column_stack([np.ones(len(x)), (x - mean) / spread]))
+    model = QuantReg(sample.energy / scale, np.column_stack([np.ones(len(x)), (x - mean) / spread]))
     with warnings.catch_warnings(action="ignore", category=ModelWarning), np.errstate(all="ignore"):
         planes = np.array([model.fit(share, max_iter=200, p_tol=1e-4).params for share in _SHARES])
     return {"layout": layout, "mean": mean, "spread": spread, "planes": planes * scale}
@@ -106,6 +107,6 @@ def bounds(method: str, state: State, periods: Periods, predicted: Array, level:
     else:
         z = (design.columns(state["layout"], periods) - state["mean"]) / state["spread"]
         planes = np.sort(state["planes"][:, :1] + state["planes"][:, 1:] @ z.T, axis=0)
-        knots, asked = stats.norm.ppf(_SHARES), stats.norm.ppf(shares)
+        knots, asked = special.ndtri(_SHARES), special.ndtri(shares)
         found = np.array([np.interp(asked, knots, unit) for unit in np.eye(len(knots))]).T @ planes
     return np.array([np.minimum(found[0], predicted), np.maximum(found[1], predicted)])

@@ -9,17 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
-from app.analytics.savings.estimators.base import Array, State, scaling
+from app.analytics.savings.estimators.base import Array, State, correlation, scaling
 from app.analytics.savings.validation import BLOCKS
 from app.analytics.timegrid import DAY_SECONDS, MONTH, Step
 
-MOST_DRIFT = 0.075
+MOST_DRIFT = 0.08
 """The standard deviation of a site's level from one year to the next, where its drivers do not explain it."""
 
 _DRIFT_PER_WANDER = 3
 _YEAR_DAYS = 365.25
+_SEASON_DAYS = 45
+_STEADYING_ROWS = 10
 
 
 def _variance_per_row(errors: Array, length: int) -> float:
@@ -34,22 +36,18 @@ def _block_lengths(size: int) -> tuple[int, int]:
     return max(1, round(long / 4.3)), long
 
 
-def noise(errors: Array) -> State:
-    """How held-out errors add up: the variance per row of their sums, by the length of the sum."""
-    lengths = np.unique(np.geomspace(1, _block_lengths(len(errors))[0], 8).round().astype(int))
-    variances = np.array([_variance_per_row(errors, length) for length in lengths])
-    return {"rows": len(errors), "lengths": lengths, "variances": variances}
-
-
 def drift(errors: Array, level: float) -> float:
     """The share by which the level may move after the baseline, as a standard deviation.
 
     The wander is what the long blocks' mean errors hold beyond short-lived noise. A random walk strays about
-    three times as far from a period's mean in the next period as it did within it.
+    three times as far from a period's mean in the next period as it did within it. Errors
+    that show no autocorrelation show no wander.
     """
+    if not level or correlation(errors[1:], errors[:-1]) <= len(errors) ** -0.5:
+        return 0.0
     short, long = _block_lengths(len(errors))
     wander = np.sqrt(max(_variance_per_row(errors, long) - _variance_per_row(errors, short), 0) / long)
-    return float(min(_DRIFT_PER_WANDER * wander / level, MOST_DRIFT)) if level else 0.0
+    return float(min(_DRIFT_PER_WANDER * wander / level, MOST_DRIFT))
 
 
 def least_squares_state(x: Array, errors: Array, parameters: int) -> State:
@@ -67,18 +65,33 @@ def least_squares_state(x: Array, errors: Array, parameters: int) -> State:
     }
 
 
+def seasonal_scale(errors: Array, days_of_year: np.ndarray) -> Array:
+    """For each day of the year, the size of the errors within 45 days of it, relative to that of all."""
+    apart = np.abs(np.arange(367)[:, None] - np.arange(367))
+    near = np.minimum(apart, 365 - apart) <= _SEASON_DAYS
+    squares, rows = (
+        near @ np.bincount(days_of_year, errors**2, 367),
+        near @ np.bincount(days_of_year, None, 367),
+    )
+    if not errors.any():
+        return np.ones(367)
+    # A few rows' worth of the overall size steadies a season of which little was seen.
+    usual = np.mean(errors**2)
+    return np.sqrt((squares + _STEADYING_ROWS * usual) / (rows + _STEADYING_ROWS) / usual)
+
+
 @dataclass(frozen=True)
 class Exposure:
     """Sums over sets of periods, a row for each set, from which their totals' uncertainty follows."""
 
     sums: Array
-    """Columns: periods, days, the baseline's size, that size weighted by its age, then the design's columns."""
+    """Columns: periods, days, the baseline's size, the weights of drift and of noise, then the design."""
 
     @classmethod
-    def of(cls, predicted: Array, days: Array, age_days: Array, x: Array) -> "Exposure":
-        """Each period by itself. Drift grows with the root of the years since the baseline, after the first."""
-        aged = np.abs(predicted) * np.sqrt(np.maximum(age_days / _YEAR_DAYS, 1))
-        return cls(np.column_stack([np.ones(len(days)), days, np.abs(predicted), aged, x]))
+    def of(cls, predicted: Array, days: Array, age_days: Array, scale: Array, x: Array) -> "Exposure":
+        """Each period by itself. `scale` is its season's; drift also grows with the years after the first."""
+        drifting = np.abs(predicted) * np.sqrt(scale * np.maximum(age_days / _YEAR_DAYS, 1))
+        return cls(np.column_stack([np.ones(len(days)), days, np.abs(predicted), drifting, scale**2, x]))
 
     def grouped(self, groups: np.ndarray) -> "Exposure":
         """One row for each group, in their sorted order."""
@@ -94,23 +107,34 @@ class Exposure:
 
 
 def _t(level: float, freedom: float) -> float:
-    return float(stats.t.ppf(0.5 + level / 200, freedom))
+    return float(special.stdtrit(freedom, 0.5 + level / 200))
 
 
-def held_out_width(
-    found: State, usual_size: float, drift_share: float, exposure: Exposure, level: float
-) -> Array:
-    """Half the interval from held-out errors: their noise, the baseline's own error of level, and drift."""
-    count, _, size, aged = exposure.sums.T[:4]
-    per_row = np.interp(np.log(count), np.log(found["lengths"]), found["variances"])
-    larger = np.maximum(size / count / usual_size, 1) if usual_size else 1
-    variance = per_row * larger**2 * count * (1 + count / found["rows"]) + (drift_share * aged) ** 2
-    return _t(level, min(found["rows"], BLOCKS) - 1) * np.sqrt(variance)
+def noise_width(errors: Array, usual_size: float, exposure: Exposure, level: float) -> Array:
+    """Half the interval that short-lived held-out errors give, with the baseline's own error of level.
+
+    Errors in a row do not cancel as independent ones would, so their sums are measured at each length.
+    """
+    count, _, size, _, weight = exposure.sums.T[:5]
+    lengths = np.unique(np.geomspace(1, _block_lengths(len(errors))[0], 8).round().astype(int))
+    per_row = np.interp(np.log(count), np.log(lengths), [_variance_per_row(errors, one) for one in lengths])
+    # Errors grow with the load, so a load above the baseline's has at least that much more.
+    weight = (
+        np.maximum(weight, size**2 / count / usual_size**2 * (size > count * usual_size))
+        if usual_size
+        else weight
+    )
+    return _t(level, min(len(errors), BLOCKS) - 1) * np.sqrt(per_row * (weight + count**2 / len(errors)))
+
+
+def drift_width(share: float, exposure: Exposure, level: float) -> Array:
+    """Half the interval that drift gives."""
+    return _t(level, BLOCKS - 1) * share * exposure.sums[:, 3]
 
 
 def least_squares_width(state: State, exposure: Exposure, level: float) -> Array:
     """Half the least-squares interval, which takes the errors to be independent and the formula right."""
-    count, columns = exposure.sums[:, 0], exposure.sums[:, 4:]
+    count, columns = exposure.sums[:, 0], exposure.sums[:, 5:]
     z = (columns - count[:, None] * state["mean"]) / state["spread"]
     spread = count + count**2 / state["rows"] + (z @ state["inverse"] * z).sum(axis=1)
     return _t(level, state["freedom"]) * np.sqrt(state["variance"] * spread)

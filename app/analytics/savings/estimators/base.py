@@ -32,3 +32,8 @@ def correlation(one: Array, other: Array) -> float:
     both = np.column_stack([one, other])
     mean, spread = scaling(both)
     return float(((both - mean) / spread).prod(axis=1).mean())
+
+
+def ratio(top: float, bottom: float) -> float | None:
+    """The quotient, or None where there is none."""
+    return float(top / bottom) if bottom else None

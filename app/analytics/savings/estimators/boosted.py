@@ -1,6 +1,5 @@
 """Boosted trees, kept as LightGBM's model text."""
 
-import lightgbm
 import numpy as np
 
 from app.analytics.savings.estimators.base import Array, State
@@ -10,6 +9,8 @@ def fit(
     x: Array, y: Array, *, trees: int = 200, leaves: int | None = None, learning_rate: float = 0.04
 ) -> State:
     """Boost on the squared error, whose predictions add up to unbiased totals."""
+    import lightgbm
+
     centre, spread = float(y.mean()), float(y.std()) or 1.0
     settings = {
         "objective": "l2",
@@ -30,5 +31,7 @@ def fit(
 
 def predict(state: State, x: Array) -> Array:
     """The sum of the trees."""
+    import lightgbm
+
     scaled = lightgbm.Booster(model_str=state["model"]).predict(x, num_threads=1)
     return state["centre"] + state["spread"] * np.asarray(scaled)

@@ -4,9 +4,6 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from sklearn.cluster import DBSCAN, KMeans
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.neighbors import NearestNeighbors
 
 from app.analytics.savings.estimators.base import Array, Rows, scaling
 from app.analytics.savings.estimators.linear import pls_directions
@@ -19,6 +16,9 @@ _RADIUS_SHARES = np.linspace(0.3, 0.95, 14)
 
 def kmeans(points: Array, count: int) -> Rows:
     """Seeded k-means. Fewer labels come back where there are fewer distinct points."""
+    from sklearn.cluster import KMeans
+    from sklearn.exceptions import ConvergenceWarning
+
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return KMeans(min(count, len(points)), n_init=3, random_state=0).fit_predict(points)
 
@@ -51,6 +51,9 @@ def by_shifts(y: Array, shifts: Rows) -> Rows:
 
     The radii tried are quantiles of the distance to the fifth neighbour; the S_Dbw index picks one.
     """
+    from sklearn.cluster import DBSCAN
+    from sklearn.neighbors import NearestNeighbors
+
     shift = np.unique(shifts, return_inverse=True)[1]
     width = min(_PROFILE_POINTS, int(np.bincount(shift).max()))
     profiles = np.array(

@@ -3,8 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 from app.analytics.savings.estimators.base import Array, Rows, State
 
@@ -12,34 +10,41 @@ _CHUNK = 256
 
 
 def _plain(model: Any) -> State:
-    """A fitted forest's trees. A leaf has no left child, and holds a mean or the classes' shares."""
+    """A fitted forest's nodes, tree after tree. A leaf is its own child, and holds a mean or class shares."""
+    trees = [member.tree_ for member in model.estimators_]
+    sizes = [tree.node_count for tree in trees]
+    roots = np.cumsum([0, *sizes[:-1]])
+    children = np.vstack([np.column_stack([tree.children_left, tree.children_right]) for tree in trees])
+    own = np.arange(len(children))[:, None]
     return {
-        "trees": [
-            {
-                "children": np.column_stack([tree.children_left, tree.children_right]).astype(np.int32),
-                "feature": tree.feature.astype(np.int32),
-                "threshold": tree.threshold.copy(),
-                "value": tree.value[:, 0].copy(),
-            }
-            for tree in (member.tree_ for member in model.estimators_)
-        ]
+        "roots": roots,
+        "children": np.where(children < 0, own, children + np.repeat(roots, sizes)[:, None]).astype(np.int32),
+        "feature": np.concatenate([tree.feature for tree in trees]).clip(0).astype(np.int32),
+        "threshold": np.concatenate([tree.threshold for tree in trees]),
+        "value": np.vstack([tree.value[:, 0] for tree in trees]),
     }
 
 
-def _leaves(tree: State, x: Array) -> Rows:
-    """The leaf that each row ends in."""
-    node = np.zeros(len(x), dtype=np.intp)
-    moving = np.arange(len(x))
-    while len(moving := moving[tree["children"][node[moving], 0] >= 0]):
+def _leaves(state: State, x: Array) -> Rows:
+    """The leaf that each row ends in, a column for each tree."""
+    # The thresholds were chosen between single-precision values.
+    values, trees = x.astype(np.float32), len(state["roots"])
+    node = np.tile(state["roots"], len(x))
+    moving = np.arange(len(node))
+    while len(moving):
         at = node[moving]
-        # The thresholds were chosen between single-precision values.
-        right = x[moving, tree["feature"][at]].astype(np.float32) > tree["threshold"][at]
-        node[moving] = tree["children"][at, right.astype(np.intp)]
-    return node
+        right = values[moving // trees, state["feature"][at]] > state["threshold"][at]
+        node[moving] = onward = state["children"][at, right.astype(np.intp)]
+        moving = moving[onward != at]
+    return node.reshape(len(x), trees)
+
+
+def _chunks(x: Array) -> list[Array]:
+    return np.array_split(x, len(x) // _CHUNK + 1)
 
 
 def _mean(state: State, x: Array) -> Array:
-    return sum(tree["value"][_leaves(tree, x)] for tree in state["trees"]) / len(state["trees"])
+    return np.vstack([state["value"][_leaves(state, part)].mean(axis=1) for part in _chunks(x)])
 
 
 def fit(
@@ -52,6 +57,8 @@ def fit(
     min_leaf: int | None = None,
 ) -> State:
     """A regression forest. Leaves grow with the data unless `min_leaf` is given, which bounds its size."""
+    from sklearn.ensemble import RandomForestRegressor
+
     model = RandomForestRegressor(
         trees,
         max_features=max(1, int(np.ceil(feature_share * x.shape[1]))),
@@ -69,6 +76,8 @@ def predict(state: State, x: Array) -> Array:
 
 def fit_classifier(x: Array, labels: Rows) -> State:
     """A small forest that tells labels 0 to k - 1 apart; each must occur."""
+    from sklearn.ensemble import RandomForestClassifier
+
     model = RandomForestClassifier(
         20, max_features=0.5, min_samples_leaf=3, max_samples=min(len(x), 4000), random_state=0
     )
@@ -80,22 +89,19 @@ def classify(state: State, x: Array) -> Rows:
     return _mean(state, x).argmax(axis=1)
 
 
-def _membership(state: State, x: Array) -> sparse.csr_array:
-    """A row for each row of `x`, with a one at its leaf in each tree."""
-    offsets = np.cumsum([0] + [len(tree["feature"]) for tree in state["trees"]])
-    leaves = np.column_stack([_leaves(tree, x) for tree in state["trees"]]) + offsets[:-1]
-    starts = np.arange(len(x) + 1) * leaves.shape[1]
-    return sparse.csr_array((np.ones(leaves.size), leaves.ravel(), starts), shape=(len(x), offsets[-1]))
-
-
 def quantiles(state: State, known_x: Array, known_y: Array, x: Array, shares: list[float]) -> Array:
     """Quantiles of the training targets that share leaves with each row: a row for each share."""
+    from scipy import sparse
+
+    def membership(rows: Array) -> Any:
+        leaves = np.vstack([_leaves(state, part) for part in _chunks(rows)])
+        cells = np.ones(leaves.size), leaves.ravel(), np.arange(len(rows) + 1) * leaves.shape[1]
+        return sparse.csr_array(cells, shape=(len(rows), len(state["feature"])))
+
     order = np.argsort(known_y)
-    known, asked = _membership(state, known_x[order]), _membership(state, x)
-    weights = (known / (np.maximum(known.sum(axis=0), 1) * len(state["trees"]))).T.tocsr()
-    found = np.empty((len(shares), len(x)))
-    for start in range(0, len(x), _CHUNK):
-        below = (asked[start : start + _CHUNK] @ weights).toarray().cumsum(axis=1)
-        for row, share in enumerate(shares):
-            found[row, start : start + _CHUNK] = known_y[order][(below >= share - 1e-9).argmax(axis=1)]
-    return found
+    known, found = membership(known_x[order]), []
+    weights = (known / (np.maximum(known.sum(axis=0), 1) * len(state["roots"]))).T.tocsr()
+    for part in _chunks(x):
+        below = (membership(part) @ weights).toarray().cumsum(axis=1)
+        found.append([known_y[order][(below >= share - 1e-9).argmax(axis=1)] for share in shares])
+    return np.hstack(found)

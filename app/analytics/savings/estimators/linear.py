@@ -5,10 +5,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from sklearn.cross_decomposition import PLSRegression
-from sklearn.decomposition import PCA
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import ElasticNet, ElasticNetCV, ridge_regression
 
 from app.analytics.savings.estimators.base import Array, State, blocks, scaling
 
@@ -51,6 +47,8 @@ def least_squares(x: Array, y: Array) -> State:
 
 
 def _ridge_path(z: Array, y: Array, alphas: Array) -> Array:
+    from sklearn.linear_model import ridge_regression
+
     targets = np.repeat(y[:, None], len(alphas), axis=1)
     return np.atleast_2d(ridge_regression(z, targets, alphas * len(y), solver="cholesky"))
 
@@ -73,6 +71,8 @@ def penalised(x: Array, y: Array, alphas: Array) -> State:
 
 def elastic_net(x: Array, y: Array, *, alpha: float | None = None, l1_ratio: float = 0.5) -> State:
     """The elastic net, which is the lasso at an `l1_ratio` of 1. `alpha` is for a standardised target."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import ElasticNet, ElasticNetCV
 
     def solve(z: Array, target: Array) -> tuple[Array, State]:
         model = (
@@ -92,11 +92,15 @@ def _rank(z: Array) -> int:
 
 
 def _principal_directions(z: Array, y: Array, count: int) -> Array:
+    from sklearn.decomposition import PCA
+
     return PCA(count, svd_solver="covariance_eigh").fit(z).components_.T
 
 
 def pls_directions(z: Array, y: Array, count: int) -> Array:
     """The directions of centred inputs that partial least squares finds, one to a column."""
+    from sklearn.cross_decomposition import PLSRegression
+
     count = min(count, _rank(z))
     if not count or not np.any(z.T @ y):
         return np.zeros((z.shape[1], 1))

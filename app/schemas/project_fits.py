@@ -1,0 +1,170 @@
+"""A project's fitted baseline, as an auditor reads it. Shares and errors are fractions."""
+
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from app.schemas.common import Answer, CodedWarning, Number, Request, Time
+from app.schemas.versions import Window
+
+
+class FitQuery(Request):
+    """Which fit."""
+
+    version: Number | None = Field(None, description="By default the active one.")
+
+
+class Coefficient(Answer):
+    """A term of the formula. The tests are those of least squares, and null for other algorithms."""
+
+    term: str
+    value: float
+    standard_error: float | None = None
+    t: float | None = None
+    p_value: float | None = None
+    vif: float | None = None
+    lowest: float = Field(description="Over the refits that leave a block of the baseline out.")
+    highest: float
+    stable: bool = Field(description="It keeps its sign in all of those.")
+
+
+class FitMetrics(Answer):
+    """How well the baseline fits. Where parameters cannot be counted, the errors are the held-out ones."""
+
+    periods: int
+    parameters: int | None
+    mean: float
+    r_squared: float | None
+    standard_error: float
+    cv_rmse: float | None
+    nmbe: float | None
+    autocorrelation: float
+    held_out_cv_rmse: float | None = Field(description="Every block, predicted by a fit to the others.")
+    hold_out_periods: int
+    hold_out_cv_rmse: float | None = Field(description="The last 40%, predicted by a fit to the first 60%.")
+
+
+class Influence(Answer):
+    """Cook's distance of one period."""
+
+    start: Time
+    value: float
+
+
+class PartialResiduals(Answer):
+    """A term's values, and its effect plus the residual, at up to 200 periods."""
+
+    term: str
+    x: list[float]
+    y: list[float]
+
+
+class RegressionDiagnostics(Answer):
+    """Tests of the residuals of least squares. A fit without residuals has none."""
+
+    adjusted_r_squared: float | None = None
+    durbin_watson: float | None = None
+    shapiro_wilk: float | None = None
+    shapiro_wilk_p_value: float | None = None
+    cooks_distances: list[Influence] = Field([], description="The ten largest.")
+    partial_residuals: list[PartialResiduals]
+
+
+class DroppedDriver(Answer):
+    """A candidate that the fit left out."""
+
+    driver: str
+    reason: Literal["constant", "collinear", "wrong_sign", "not_significant"]
+    p_value: float | None
+
+
+class TriedAlgorithm(Answer):
+    """An algorithm's error on held-out blocks."""
+
+    algorithm: str
+    held_out_cv_rmse: float | None
+
+
+class FitMember(Answer):
+    """One of the models whose mean is the baseline; most baselines have one."""
+
+    algorithm: str
+    terms: list[str]
+    tuned: dict[str, float]
+
+
+class FitRegimes(Answer):
+    """The regimes kept, and the errors out of time that decided it."""
+
+    sizes: list[int]
+    one_model_rmse: float | None
+    regimes_rmse: float | None
+
+
+class DriverImportance(Answer):
+    """A driver's share of the rise in held-out error when each is shuffled in turn."""
+
+    driver: str
+    share: float
+
+
+class AcceptanceCheck(Answer):
+    """A figure against its limit."""
+
+    name: str
+    value: float | None
+    limit: float
+    passed: bool
+
+
+class Exclusion(Answer):
+    """Adjacent periods that were left out."""
+
+    start: Time
+    end: Time
+    periods: int
+    reason: str
+
+
+class Adjustment(Answer):
+    """A non-routine adjustment, and the amount that it adds to the baseline over the periods used."""
+
+    kind: str
+    start: Time
+    end: Time | None
+    note: str | None
+    per_day: float
+    amount: float
+
+
+class Fit(Answer):
+    """A frozen baseline."""
+
+    table: ClassVar = "coefficients"
+
+    project: str
+    version: int
+    unit: str
+    resolution: str
+    baseline: Window
+    algorithm: str = Field(description="The one used, which `auto` chose.")
+    drivers: list[str] = Field(description="Those that the fit kept.")
+    dropped: list[DroppedDriver]
+    calendar: bool
+    season: bool
+    formula: str | None
+    coefficients: list[Coefficient]
+    members: list[FitMember]
+    regimes: FitRegimes | None
+    candidates: list[TriedAlgorithm]
+    metrics: FitMetrics
+    diagnostics: RegressionDiagnostics | None
+    importance: list[DriverImportance]
+    interval: Literal["held_out", "least_squares"] = Field(description="What the headline adds drift to.")
+    drift: float = Field(description="The estimated standard deviation of the level after the baseline.")
+    prediction_interval: str
+    accepted: bool
+    checks: list[AcceptanceCheck]
+    exclusions: list[Exclusion]
+    adjustments: list[Adjustment]
+    warnings: list[CodedWarning]

@@ -1,0 +1,1 @@
+"""Projects: frozen baselines, savings and reports."""

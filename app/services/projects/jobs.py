@@ -1,0 +1,70 @@
+"""The job that fits a project's baseline into a new version."""
+
+from collections import Counter
+from typing import Any
+
+from app.analytics.notices import InputError
+from app.analytics.savings import baseline, checks, events
+from app.analytics.savings.settings import Settings
+from app.schemas.project_fits import FitQuery
+from app.schemas.projects import FitIn, ProjectIn
+from app.services import recipes, versions
+from app.services.projects import fits, notices
+from app.services.projects.project import FROZEN_FIELDS, Data, as_table, fingerprint, from_spec, load_baseline
+from app.services.running import Work
+from app.storage.store import Tx
+
+
+def _settings(spec: ProjectIn) -> Settings:
+    names = {"algorithm", "selection", "significance", "signs", "calendar", "season", "prediction_interval"}
+    return Settings(options=spec.settings.model_dump(exclude_none=True), **spec.model_dump(include=names))
+
+
+def _require_periods(data: Data) -> None:
+    if (count := int(data.used.sum())) < baseline.LEAST_PERIODS:
+        lost = "".join(
+            f"; {many} left out for {why}" for why, many in Counter(data.reasons[~data.used]).most_common(3)
+        )
+        raise InputError(
+            "too_few_periods",
+            f"The baseline has {count} usable periods and needs {baseline.LEAST_PERIODS}{lost}. "
+            "Lengthen it, send the missing readings or choose a finer resolution.",
+        )
+
+
+def fit(tx: Tx, work: Work) -> dict[str, Any]:
+    """Fit a project. The result is the fit as `GET /v1/projects/{id}/fit` answers it."""
+    row = recipes.get(tx, "project", work.subject)
+    project = from_spec(tx, spec := ProjectIn.model_validate(row.spec))
+    data, rows = load_baseline(tx, project)
+    _require_periods(data)
+    state = baseline.fit(rows, _settings(spec), work.progress)
+    summary, time = state["summary"], project.meter.time
+    tests = checks.acceptance(summary, float(data.used.mean()), spec.limits.model_dump())
+    summary |= {
+        "unit": project.meter.unit,
+        "checks": tests,
+        "accepted": all(test["passed"] for test in tests),
+        "exclusions": events.exclusions(data.offered, data.reasons),
+        "adjustments": events.applied(rows, data.events),
+    }
+    found = [
+        *checks.rejection(tests),
+        *checks.fit_warnings(summary, rows, notices.energy_like(project), spec.output),
+        *notices.about_drivers(tx, project, summary["drivers"]),
+        *notices.about_span(project, data, "baseline", (time(spec.baseline.start), time(spec.baseline.end))),
+        *events.unadjusted(rows, data.events, rows.starts[0]),
+    ]
+    number = versions.save(
+        tx,
+        row,
+        spec=spec.model_dump(mode="json", include={"meter", *FROZEN_FIELDS}),
+        meters=[spec.meter, *spec.drivers],
+        state=state | {"fingerprint": fingerprint(rows)},
+        data=as_table(project, rows),
+        window=(data.offered.starts[0], data.offered.ends[-1]),
+        metrics=summary["metrics"] | {"algorithm": summary["algorithm"], "accepted": summary["accepted"]},
+        warnings=found,
+        activate=FitIn(**work.parameters).activate,
+    )
+    return fits.describe(tx, row.id, FitQuery(version=number)).model_dump(mode="json")

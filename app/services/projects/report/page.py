@@ -1,0 +1,96 @@
+"""Gather what the report shows, and fill its template."""
+
+from functools import cache
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from app.analytics import timegrid
+from app.analytics.timegrid import DAY, HOUR, MONTH, WEEK, Step
+from app.schemas.project_savings import ResultQuery, SavingsQuery
+from app.services.projects import fits, savings
+from app.services.projects.report import charts
+from app.services.projects.result import Result, compute
+from app.storage.store import Tx
+
+_MOST_POINTS = 800
+_MOST_ROWS = 62
+
+
+def _percent(share: float | None, decimals: int = 1) -> str:
+    return "–" if share is None else f"{round(share, decimals + 2) + 0:.{decimals}%}".replace("-", "−")
+
+
+def _when(time: str) -> str:
+    """A time on the meter's clock, without a midnight."""
+    return time[:16].replace("T", " ").removesuffix(" 00:00")
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": charts.number, "percent": _percent, "when": _when}
+    environment.globals["scatter"] = charts.scatter
+    return environment.get_template("report.html")
+
+
+def _coarse_enough(own: Step, first: pd.Timestamp, last: pd.Timestamp, most: int, steps: list[Step]) -> Step:
+    """The finest of the steps that the fit's periods add up to and that gives no more than so many."""
+    usable = [own, *(step for step in steps if savings.nests(own, step))]
+    return next(
+        (step for step in usable if (last - first).total_seconds() / step.nominal <= most), usable[-1]
+    )
+
+
+def _comparison(
+    starts: pd.DatetimeIndex, own: Step, actual: np.ndarray, baseline: np.ndarray
+) -> dict[str, Any]:
+    """What was used beside the baseline, in steps that a page can show."""
+    step = _coarse_enough(own, starts[0], starts[-1], _MOST_POINTS, [HOUR, DAY, WEEK])
+    grid = timegrid.edges(starts[0], timegrid.shift(starts[-1], own), step)
+    sums = (
+        pd.DataFrame({"actual": actual, "baseline": baseline})
+        .groupby(grid.searchsorted(starts, "right") - 1)
+        .sum()
+    )
+    chart, x = charts.over_time(grid[sums.index], sums), charts.seconds(grid[sums.index])
+    gaps = np.flatnonzero(np.diff(sums.index) > 1) + 1
+    return {"chart": chart, "step": step, **{name: chart.line(x, sums[name], gaps) for name in sums}}
+
+
+def _cumulative(result: Result) -> dict[str, Any]:
+    rows = result.found.periods
+    table = result.found.table(
+        _coarse_enough(rows.step, rows.starts[0], rows.ends[-1], _MOST_POINTS, [HOUR, DAY, WEEK])
+    )
+    times = rows.starts[:1].append(pd.DatetimeIndex(table["end"].clip(upper=rows.ends[-1])))
+    value, lower, upper = (np.append(0, table[f"cumulative{part}"]) for part in ("", "_lower", "_upper"))
+    chart, x = charts.over_time(times, [lower, upper]), charts.seconds(times)
+    return {"chart": chart, "line": chart.line(x, value), "band": chart.band(x, lower, upper)}
+
+
+def render(tx: Tx, project_id: str, query: ResultQuery) -> str:
+    """The report of a project's savings."""
+    result = compute(tx, project_id, query)
+    project, state, rows = result.project, result.loaded.state, result.found.periods
+    step = _coarse_enough(project.step, rows.starts[0], rows.ends[-1], _MOST_ROWS, [DAY, MONTH])
+    before = timegrid.from_micros(state["starts"], project.meter.timezone)
+    return _template().render(
+        project=project.spec,
+        meter=project.meter,
+        manifest=result.loaded.manifest,
+        fit=fits.answer(project_id, result.loaded),
+        result=savings.answer(result, SavingsQuery(resolution=str(step))),
+        groups=[group for group in savings.groups(result).groups if group.by != "(month)" or step != MONTH],
+        before=_comparison(before, project.step, state["energy"], state["fitted"]),
+        after=_comparison(rows.starts, project.step, rows.energy, result.found.baseline),
+        cumulative=_cumulative(result),
+    )

@@ -1,0 +1,1 @@
+"""Ranking and selecting the drivers of projects and models."""

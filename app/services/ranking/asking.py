@@ -1,0 +1,29 @@
+"""Asking for a ranking."""
+
+from typing import Literal
+
+from app.analytics.notices import InputError
+from app.schemas.jobs import Job
+from app.schemas.ranking import RankingIn
+from app.services import jobs, recipes
+from app.services.meters.meter import Meter, named_meters
+from app.storage.store import Tx
+from app.storage.tables.recipes import RecipeRow
+
+
+def meters(tx: Tx, row: RecipeRow, body: RankingIn) -> list[Meter]:
+    """The recipe's meter, and then its candidates."""
+    names = [row.spec["meter"], *(body.candidates or row.spec["drivers"])]
+    if len(names) == 1:
+        raise InputError("no_candidates", f"The {row.kind} {row.id} has no drivers: name some `candidates`.")
+    if len(set(names)) < len(names):
+        raise InputError(
+            "invalid_request", f"candidates must not repeat, nor hold the {row.kind}'s own meter."
+        )
+    return named_meters(tx, names)
+
+
+def request(tx: Tx, kind: Literal["model", "project"], recipe_id: str, body: RankingIn) -> Job:
+    """Queue a ranking."""
+    meters(tx, recipes.get(tx, kind, recipe_id), body)[0].span(body)
+    return jobs.submit(tx, f"ranking.{kind}", recipe_id, body.model_dump())
