@@ -127,11 +127,14 @@ def _wrong(inputs: Inputs, excused: Flags, per_day: int) -> list[Fault]:
 
 
 def find(inputs: Inputs, step: Step) -> list[Fault]:
-    """The faults of a meter, by position in `inputs.target`. Holidays and marked spans have none."""
+    """A meter's faults, by position in `inputs.target`. None lies in a marked span, or only on holidays."""
     if not len(inputs.target):
         return []
-    excused, per_day = np.logical_or(*excuses(inputs, inputs.target.index)), DAY_SECONDS // step.nominal
-    found = _wrong(inputs, excused, per_day) + _missing(inputs.target.isna().to_numpy(), excused, per_day)
+    (excused, holiday), per_day = excuses(inputs, inputs.target.index), DAY_SECONDS // step.nominal
+    found = _missing(inputs.target.isna().to_numpy(), excused | holiday, per_day)
+    for fault in _wrong(inputs, excused, per_day):
+        if len(beyond := np.flatnonzero(~holiday[fault.start : fault.end])):
+            found.append(replace(fault, shown=max(fault.shown, fault.start + int(beyond[0]))))
     return sorted(found, key=lambda fault: fault.start)
 
 

@@ -16,7 +16,7 @@ from app.services import paging, recipes
 from app.services.errors import NotFoundError
 from app.services.meters.meter import Meter, find_meters, get_meter
 from app.services.monitoring import baseline
-from app.services.monitoring.examining import ID_TIME, alike, examine
+from app.services.monitoring.examining import ID_TIME, examine, kinship
 from app.services.monitoring.scoring import options
 from app.storage import anomalies, watches
 from app.storage.store import Tx
@@ -39,8 +39,8 @@ def _with_status(tx: Tx, pk: int, found: list[AnomalyRow]) -> None:
     """Give anomalies the id, status and note of the stored ones that they are."""
     stored = anomalies.touching(tx, pk, found[0].detector, found[0].start) if found else []
     taken = {row.id for row in found}
-    for row in found:
-        for known in alike(row, stored)[:1]:
+    for row, same in zip(found, kinship(found, stored), strict=True):
+        for known in same[:1]:
             row.status, row.note = "open" if known.status == "withdrawn" else known.status, known.note
             row.id = row.id if known.id in taken else known.id
             taken.add(row.id)

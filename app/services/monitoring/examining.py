@@ -11,7 +11,7 @@ from app.analytics.detectors import wording
 from app.analytics.detectors.base import Options
 from app.analytics.detectors.faults import EXCUSES
 from app.analytics.notices import Progress, no_progress
-from app.analytics.timegrid import WEEK, Step, micro, shift
+from app.analytics.timegrid import DAY_SECONDS, MICROS, WEEK, Step, micro, shift
 from app.services.monitoring import baseline
 from app.services.monitoring.baseline import Compared, Watched
 from app.storage.store import Tx
@@ -19,6 +19,7 @@ from app.storage.tables import now
 from app.storage.tables.monitoring import AnomalyRow
 
 ID_TIME = "%Y%m%dT%H%MZ"
+_DAY = DAY_SECONDS * MICROS
 
 
 @dataclass(frozen=True)
@@ -90,12 +91,26 @@ def _family(row: AnomalyRow) -> str:
     return "high" if row.kind == "spike" else row.kind
 
 
-def alike(found: AnomalyRow, stored: Sequence[AnomalyRow]) -> list[AnomalyRow]:
-    """The stored anomalies that a found one is, or has grown from: first those that somebody acted on."""
-    same = [
-        row
-        for row in stored
-        if row.id == found.id
-        or (_family(row) == _family(found) and row.start < found.end and row.end > found.start)
-    ]
-    return sorted(same, key=lambda row: (row.status == "withdrawn", row.status == "open", row.start))
+def _overlap(one: AnomalyRow, other: AnomalyRow) -> bool:
+    return _family(one) == _family(other) and one.start < other.end and one.end > other.start
+
+
+def kinship(found: Sequence[AnomalyRow], stored: Sequence[AnomalyRow]) -> list[list[AnomalyRow]]:
+    """For each found anomaly, the stored ones that it is or has grown from: first those acted on.
+
+    One that lies within another is an alarm of its own, and does not take after the longer one.
+    """
+    inner = {
+        row.id: [each for each in stored if _overlap(row, each) and each.start >= row.start - _DAY]
+        for row in found
+        if any(_overlap(row, outer) and outer.start < row.start - _DAY for outer in found)
+    }
+    claimed = {each.id for same in inner.values() for each in same}
+    kin = []
+    for row in found:
+        same = inner.get(row.id, [each for each in stored if _overlap(row, each) and each.id not in claimed])
+        same = same + [each for each in stored if each.id == row.id and each not in same]
+        kin.append(
+            sorted(same, key=lambda each: (each.status == "withdrawn", each.status == "open", each.start))
+        )
+    return kin

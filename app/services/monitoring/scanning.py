@@ -17,7 +17,7 @@ from app.services import jobs, recipes
 from app.services.monitoring import baseline, deliveries
 from app.services.monitoring.anomalies import FOUND_FIELDS, answer
 from app.services.monitoring.baseline import Compared, Watched
-from app.services.monitoring.examining import alike, examine, silent_at
+from app.services.monitoring.examining import examine, kinship, silent_at
 from app.services.monitoring.scoring import options
 from app.storage import anomalies, baselines, watches
 from app.storage import jobs as stored_jobs
@@ -55,9 +55,11 @@ def _start(tx: Tx, watch: Watched) -> pd.Timestamp:
     return max(start if still_open is None else min(start, meter.moment(still_open)), earliest)
 
 
-def _reconcile(tx: Tx, found: Sequence[AnomalyRow], stored: Sequence[AnomalyRow]) -> list[AnomalyRow]:
-    """Bring stored anomalies up to date with those found, and give the ones that are news."""
-    kin, ids = [alike(row, stored) for row in found], {row.id for row in found}
+def _reconcile(
+    tx: Tx, found: Sequence[AnomalyRow], stored: Sequence[AnomalyRow], start: int
+) -> list[AnomalyRow]:
+    """Bring stored anomalies up to date with those found from `start` on, and give the ones that are news."""
+    kin, ids = kinship(found, stored), {row.id for row in found}
     new, used = [], set()
     for row, same in zip(found, kin, strict=True):
         free = [each for each in same if each.id not in used and (each.id == row.id or each.id not in ids)]
@@ -70,7 +72,7 @@ def _reconcile(tx: Tx, found: Sequence[AnomalyRow], stored: Sequence[AnomalyRow]
         used.add(known.id)
         new += [] if same else [row]
     for row in stored:
-        if row.status == "open" and row.id not in used:
+        if row.status == "open" and row.id not in used and row.start >= start:
             row.status = "withdrawn"
     return new
 
@@ -96,12 +98,8 @@ def scan(
     since = micro(shift(watch.last, WEEK, -baseline.MOST_WEEKS))
     baselines.keep(tx, row.pk, examined.compared.unstored, since=since)
     earliest = min([micro(start), *(each.start for each in examined.found)])
-    stored = [
-        each
-        for each in anomalies.touching(tx, row.pk, chosen.detector, earliest)
-        if each.start >= micro(start) or any(alike(found, [each]) for found in examined.found)
-    ]
-    new = _reconcile(tx, examined.found, stored)
+    stored = anomalies.touching(tx, row.pk, chosen.detector, earliest)
+    new = _reconcile(tx, examined.found, stored, micro(start))
     for each in new:
         if each.end >= micro(shift(watch.last, WEEK, -_NEWS_WEEKS)):
             deliveries.announce(tx, "anomaly.raised", answer(row, meter, each))
