@@ -32,7 +32,7 @@ OPENDSM = {
     "turin_campus": 0.177,
     "eensight_site": 0.106,
 }
-"""The CV(RMSE) of OpenDSM 1.2.7's daily model, fitted on each site's first 365 days and scored on the rest."""
+"""The CV(RMSE) of OpenDSM 1.2.7's daily model, fitted on a site's first 365 days and scored on the rest."""
 YEAR = pd.Timedelta(days=365)
 METHODS = ("headline", "ashrae")
 
@@ -109,7 +109,8 @@ def sites(folder: Path) -> None:
         shown = "  ".join(f"{one['saving']:+.1%} ±{one['headline']:.1%}" for one in quarters(found))
         algorithm, seconds = found.fit["summary"]["algorithm"], time.process_time() - began
         print(
-            f"{name:19} {algorithm:10} CV(RMSE) {error:.3f} = {ratios[-1]:.2f} of OpenDSM  {seconds:.1f} s  {shown}"
+            f"{name:19} {algorithm:10} CV(RMSE) {error:.3f} = {ratios[-1]:.2f} of OpenDSM",
+            f"{seconds:.1f} s  {shown}",
         )
     print(f"Geometric mean: {np.exp(np.log(ratios).mean()):.3f} of OpenDSM")
     show_intervals("daily", daily)
@@ -168,7 +169,7 @@ def dryer(folder: Path) -> None:
             summary = found.fit["summary"]
             regimes = len(summary["regimes"]["sizes"]) if summary["regimes"] else ""
             print(
-                f"simulated dryer {seed}: {summary['algorithm']} {settings.options.get('clustering', '')} {regimes}  {shown}"
+                f"simulated dryer {seed}:", summary["algorithm"], *settings.options.values(), regimes, shown
             )
 
 
@@ -179,7 +180,8 @@ def wastewater(folder: Path) -> None:
         found = ranking.rank(table.drop(columns="value"), table["value"].to_numpy(dtype=float), method)
         order = ", ".join(one["driver"] + "*" * one["selected"] for one in found["drivers"])
         print(
-            f"{method:19} {order}  held-out CV(RMSE) {found['held_out_cv_rmse']:.4f} (all {found['held_out_cv_rmse_all']:.4f}, none {found['held_out_cv_rmse_none']:.4f})"
+            f"{method:19} {order}  ",
+            *(f"{name} {value:.4f}" for name, value in found.items() if name.startswith("held_out")),
         )
 
 

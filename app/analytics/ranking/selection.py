@@ -61,7 +61,7 @@ def rank(
 ) -> State:
     """Rank the columns of `drivers`, whose rows are in time order and may have gaps.
 
-    Drivers are selected from the top while the AIC falls; `backward` removes them from the bottom while it does.
+    Drivers are added from the top while the AIC falls; `backward` removes them from the bottom instead.
     """
     found, dropped = _screened(drivers, target, max_correlation)
     progress(0.2)

@@ -42,16 +42,17 @@ def _over_fitting(summary: State, candidates: int) -> Iterator[Notice]:
     if metrics["periods"] < _PERIODS_PER_CANDIDATE * candidates:
         yield Notice(
             "over_fitting",
-            f"{metrics['periods']} periods for {candidates} candidate drivers is under {_PERIODS_PER_CANDIDATE} "
-            "for each, so a driver may fit by chance. Offer fewer, or lengthen the baseline.",
+            f"{metrics['periods']} periods for {candidates} candidate drivers is under "
+            f"{_PERIODS_PER_CANDIDATE} for each, so a driver may fit by chance. Offer fewer or lengthen the baseline.",
         )
     fitted = metrics["cv_rmse"] or 0
     unseen = max(metrics["held_out_cv_rmse"] or 0, (metrics["hold_out_cv_rmse"] or 0) / 2)
     if unseen > max(2 * fitted, 0.05):
         yield Notice(
             "over_fitting",
-            f"The CV(RMSE) is {fitted:.1%} on the periods fitted, but {metrics['held_out_cv_rmse']:.1%} on held-out "
-            f"blocks and {metrics['hold_out_cv_rmse'] or 0:.1%} on the last 40%. Prefer a simpler model.",
+            f"The CV(RMSE) is {fitted:.1%} on the periods fitted, but {metrics['held_out_cv_rmse']:.1%} on "
+            f"held-out blocks and {metrics['hold_out_cv_rmse'] or 0:.1%} on the last 40% when fitted to the "
+            "rest. The model is too flexible, or the site changed within the baseline period.",
         )
     tangled = [
         one["term"]
@@ -61,7 +62,7 @@ def _over_fitting(summary: State, candidates: int) -> Iterator[Notice]:
     if tangled:
         yield Notice(
             "collinear_drivers",
-            f"The VIF of {', '.join(tangled)} is over {_MOST_VIF}: their coefficients mean little one by one.",
+            f"The VIF of {', '.join(tangled)} is over {_MOST_VIF}: their coefficients are unreliable.",
         )
 
 
@@ -73,8 +74,8 @@ def _measuring(
         if name not in exempt and strength >= (_MEASURES_IF_ENERGY if name in energy_like else _MEASURES):
             yield Notice(
                 "driver_measures_target",
-                f"{name} follows the meter with a correlation of {strength:.3f}. If it measures the same energy "
-                "(fuel flow, current, CO₂) it will fall with the saving and hide it: remove it. "
+                f"{name} follows the meter with a correlation of {strength:.3f}. If it measures the same "
+                "energy (fuel flow, current, CO₂) it will fall with the saving and hide it: remove it. "
                 "If it is production, name it as `output`.",
             )
 
@@ -120,8 +121,8 @@ def extrapolation(fit: State, periods: Periods) -> Iterator[Notice]:
         if count := int(np.sum((values < low - margin) | (values > high + margin))):
             yield Notice(
                 "extrapolation",
-                f"In {count} of {len(values)} periods {name} lies well outside its baseline range of {low:.6g} to "
-                f"{high:.6g}; it runs from {values.min():.6g} to {values.max():.6g}.",
+                f"In {count} of {len(values)} periods {name} lies well outside its baseline range of "
+                f"{low:.6g} to {high:.6g}; it runs from {values.min():.6g} to {values.max():.6g}.",
             )
 
 
@@ -132,7 +133,7 @@ def changed_constants(constants: State, drivers: Columns) -> Iterator[Notice]:
         if not np.allclose(values, value, rtol=1e-6):
             yield Notice(
                 "extrapolation",
-                f"{name} was {value:.6g} throughout the baseline and has changed, so its effect is in the result.",
+                f"{name} was {value:.6g} in all the baseline and has changed: its effect is in the result.",
             )
 
 
@@ -153,6 +154,6 @@ def unseen_labels(labels: Columns, past_labels: Columns) -> Iterator[Notice]:
         if new := sorted(set(values[pd.notna(values)]) - set(past_labels[name])):
             yield Notice(
                 "unseen_product",
-                f"{name} shows {', '.join(new[:10])} in {np.isin(values, new).sum()} periods, which the baseline "
-                "never saw. They are predicted as its commonest label, so their saving is not to be relied on.",
+                f"{name} shows {', '.join(new[:10])} in {np.isin(values, new).sum()} periods, which the "
+                "baseline never saw. It cannot know what they should take: do not rely on their saving.",
             )

@@ -86,7 +86,7 @@ def change_point(periods: Periods, settings: Settings) -> State:
     if periods.temperature is None:
         raise InputError(
             "temperature_needed",
-            "change_point needs an outdoor temperature that varies: add a gauge in degC or degF to `drivers`.",
+            "change_point needs an outdoor temperature that varies, and was not dropped for its sign.",
         )
     layout, size = _base(periods, settings, "change_point"), len(periods)
     low, high = np.nanquantile(periods.weather["inside"], [0.08, 0.92])

@@ -64,8 +64,9 @@ class Measurement:
             noise = self.width(exposure, "least_squares")
         else:
             rows = slice(None) if peers is None else peers
+            usual = np.abs(fit["energy"][rows]).mean()
             noise = uncertainty.noise_width(
-                fit["errors"][rows], np.abs(fit["energy"][rows]).mean(), exposure, level
+                fit["errors"][rows], usual, exposure, level, of_group=peers is not None
             )
         return np.hypot(noise, uncertainty.drift_width(self.drift, exposure, level))
 
@@ -105,7 +106,7 @@ class Measurement:
         )
 
     def table(self, step: Step | None = None) -> pd.DataFrame:
-        """A row for each period, or for each coarser `step`: its saving and the running total, with bounds."""
+        """For each period, or each coarser `step`, the saving and the running total, with bounds."""
         periods, exposure = self.periods, self.exposure
         frame = pd.DataFrame(
             {"adjusted_baseline": self.baseline, "actual": periods.energy, "adjustment": self.adjustments}

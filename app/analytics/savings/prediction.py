@@ -20,7 +20,7 @@ _QUANTILE_ROWS = 4000
 
 
 def _bootstrap(name: str, periods: Periods, settings: Settings) -> State:
-    """Refits to blocks drawn with replacement, each with a draw of its errors on the blocks that it missed."""
+    """Refits to blocks drawn with replacement, and draws of their errors on the blocks that they missed."""
     random = np.random.default_rng(0)
     parts = np.array_split(np.arange(len(periods)), min(len(periods), 4 * BLOCKS))
     models, errors = [], []
@@ -85,7 +85,7 @@ def _conformal(scores: Array, predicted: Array, level: float) -> Array:
         raise InputError(
             "level_too_high",
             f"{len(scores)} calibration periods give a split-conformal interval of at most "
-            f"{100 * len(scores) // (len(scores) + 1)}%: lower `level` or choose another `prediction_interval`.",
+            f"{100 * len(scores) // (len(scores) + 1)}%: lower `level` or choose another method.",
         )
     return predicted + scores[rank - 1] * np.array([[-1], [1]])
 

@@ -110,13 +110,16 @@ def _t(level: float, freedom: float) -> float:
     return float(special.stdtrit(freedom, 0.5 + level / 200))
 
 
-def noise_width(errors: Array, usual_size: float, exposure: Exposure, level: float) -> Array:
+def noise_width(
+    errors: Array, usual_size: float, exposure: Exposure, level: float, *, of_group: bool
+) -> Array:
     """Half the interval that short-lived held-out errors give, with the baseline's own error of level.
 
-    Errors in a row do not cancel as independent ones would, so their sums are measured at each length.
+    Errors in a row do not cancel as independent ones would, so their sums are measured at each length:
+    up to a short block, beyond which drift takes over, or a long one for a group, which wanders by itself.
     """
     count, _, size, _, weight = exposure.sums.T[:5]
-    lengths = np.unique(np.geomspace(1, _block_lengths(len(errors))[0], 8).round().astype(int))
+    lengths = np.unique(np.geomspace(1, _block_lengths(len(errors))[of_group], 8).round().astype(int))
     per_row = np.interp(np.log(count), np.log(lengths), [_variance_per_row(errors, one) for one in lengths])
     # Errors grow with the load, so a load above the baseline's has at least that much more.
     weight = (

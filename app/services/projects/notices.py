@@ -27,7 +27,7 @@ def about_drivers(tx: Tx, project: Project, kept: list[str]) -> Iterator[Notice]
         if own & {part.id for part, _ in virtual.leaves(tx, driver)}:
             yield Notice(
                 "driver_measures_target",
-                f"{driver.id} shares readings with {project.meter.id}, so it will fall with a saving and hide it.",
+                f"{driver.id} shares readings with {project.meter.id}, so it can hide a saving.",
             )
         if (interval := virtual.own_interval(tx, driver)) and interval.nominal > project.step.nominal:
             yield Notice(
@@ -51,5 +51,6 @@ def about_span(
     if data.scaled:
         yield Notice(
             "scaled_up",
-            f"{data.scaled} {name} periods lack a few readings and were scaled up; a min_coverage of 1 leaves them out.",
+            f"{data.scaled} {name} periods lack a few readings and were scaled up; "
+            "a min_coverage of 1 leaves them out.",
         )

@@ -143,7 +143,7 @@ def load(tx: Tx, project: Project, bounds: pd.DatetimeIndex, needed: list[str]) 
 
 
 def load_baseline(tx: Tx, project: Project) -> tuple[Data, Periods]:
-    """The baseline period, and its usable periods with the non-routine adjustments taken out of the energy."""
+    """The baseline period, and its usable periods with their adjustments taken out of the energy."""
     data = load(tx, project, baseline_bounds(tx, project), project.spec.drivers)
     usable = data.offered.take(data.used)
     return data, replace(usable, energy=usable.energy - events.adjustments(usable, data.events))

@@ -56,7 +56,7 @@ def _asked(project: Project, query: ResultQuery) -> tuple[pd.Timestamp, pd.Times
 
 
 def _bounds(tx: Tx, project: Project, start: pd.Timestamp, end: pd.Timestamp | None) -> pd.DatetimeIndex:
-    """The whole periods asked for that lie after the baseline, within the reporting period and its readings."""
+    """The whole periods asked for that lie after the baseline, in the reporting period and its readings."""
     spec, meter, extent = project.spec, project.meter, series.extent(tx, project.meter)
     start = max(start, meter.time(spec.reporting.start), meter.time(spec.baseline.end))
     ends = [extent[1] if extent else start, end, spec.reporting.end and meter.time(spec.reporting.end)]
@@ -64,8 +64,8 @@ def _bounds(tx: Tx, project: Project, start: pd.Timestamp, end: pd.Timestamp | N
     if len(bounds) < 2:
         raise InputError(
             "no_reporting_periods",
-            f"No whole period of {project.step} from {meter.stamp(start)} lies within the span asked for, the "
-            f"reporting period and the readings of {meter.id}.",
+            f"No whole period of {project.step} from {meter.stamp(start)} lies within the span asked for, "
+            f"the reporting period and the readings of {meter.id}.",
         )
     return bounds
 

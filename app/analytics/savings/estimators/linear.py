@@ -104,8 +104,9 @@ def pls_directions(z: Array, y: Array, count: int) -> Array:
     count = min(count, _rank(z))
     if not count or not np.any(z.T @ y):
         return np.zeros((z.shape[1], 1))
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return PLSRegression(count, scale=False).fit(z, y).x_rotations_
+    # A target that fewer components explain in full leaves the others undefined.
+    with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(invalid="ignore"):
+        return np.nan_to_num(PLSRegression(count, scale=False).fit(z, y).x_rotations_)
 
 
 def _projected(x: Array, y: Array, directions: Callable[..., Array], components: int | None) -> State:
