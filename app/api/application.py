@@ -11,6 +11,7 @@ from fastapi_offline import FastAPIOffline
 from app.api import openapi, problems, routes
 from app.api.observing import Observe
 from app.api.routing import Route
+from app.console import application as console
 from app.storage.store import Store
 
 _DESCRIPTION = """What an industrial site's energy use should be: next week, last night and after a retrofit.
@@ -39,6 +40,7 @@ def create_app(store: Store) -> FastAPI:
     app.add_middleware(Observe)
     found = [route for router in _routers() for route in router.routes if isinstance(route, Route)]
     app.router.routes.extend(found)
+    console.install(app)
     plain = app.openapi
     app.openapi = cache(lambda: openapi.complete(plain(), found))  # type: ignore[method-assign]
     return app
