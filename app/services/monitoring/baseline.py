@@ -89,22 +89,27 @@ def _load(tx: Tx, watch: Watched, mondays: pd.DatetimeIndex) -> Inputs:
     model = watch.model
     reach = shift(shift(min(mondays[0], watch.last), WEEK, -2 * HISTORY_WEEKS), model.recipe.window, -1)
     data = measured(tx, model, min(max(reach, watch.first), mondays[0]), shift(mondays[-1], DAY))
-    if not data.drivers.isna().any(axis=None):
-        return data
-    edges = timegrid.edges(data.target.index[0], shift(mondays[-1], DAY), model.recipe.resolution)
-    return replace(data, drivers=data.drivers.fillna(plans.planned(tx, model.drivers, edges)))
+    drivers = data.drivers.copy()
+    for meter in model.drivers:
+        if meter.kind == "state" and (held := series.extent(tx, meter)):  # Its last label is no plan.
+            drivers.loc[drivers.index >= max(held[1], watch.last), meter.id] = None
+    if drivers.isna().any(axis=None):
+        edges = timegrid.edges(drivers.index[0], shift(mondays[-1], DAY), model.recipe.resolution)
+        drivers = drivers.fillna(plans.planned(tx, model.drivers, edges))
+    return replace(data, drivers=drivers)
 
 
 def _digester(watch: Watched, data: Inputs) -> Callable[[pd.Timestamp, pd.Timestamp], str]:
     recipe, times, held = watch.model.recipe, data.target.index, data.target.notna().to_numpy()
     target = pd.util.hash_pandas_object(data.target).to_numpy()
     drivers = pd.util.hash_pandas_object(data.drivers.assign(_=0)).to_numpy()
+    about = recipe, data.site, watch.model.meter.shape, list(data.drivers)
 
     def digest(monday: pd.Timestamp, end: pd.Timestamp) -> str:
         since = max(shift(min(monday, watch.last), recipe.window, -1), watch.first)
         first, origin, last = (int(times.searchsorted(time)) for time in (since, monday, end))
         spans = [span for span in data.spans if span.start < end]
-        found = hashlib.sha256(repr((recipe, data.site, list(data.drivers), spans, micro(monday))).encode())
+        found = hashlib.sha256(repr((about, spans, micro(monday))).encode())
         found.update(target[first:origin][held[first:origin]].tobytes() + drivers[first:last].tobytes())
         return found.hexdigest()
 

@@ -1,7 +1,9 @@
 """Scans: storing the anomalies in a model's new readings, and announcing those that are new."""
 
 import logging
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -14,6 +16,7 @@ from app.analytics.timegrid import MICROS, WEEK, Step, micro, shift
 from app.schemas.anomalies import ScanIn
 from app.schemas.jobs import Job
 from app.services import jobs, recipes
+from app.services.errors import NotFoundError
 from app.services.monitoring import baseline, deliveries
 from app.services.monitoring.anomalies import FOUND_FIELDS, answer
 from app.services.monitoring.baseline import Compared, Watched
@@ -33,6 +36,7 @@ _MOST_WEEKS = 52
 _NEWS_WEEKS = 2
 """An anomaly that ended longer before the end of the readings is stored, but not announced."""
 _AT_A_TIME = 50
+_PATIENCE_SECONDS = 60
 
 log = logging.getLogger(__name__)
 
@@ -135,18 +139,23 @@ def _take_turn(store: Store, model_id: str, revision: int) -> None:
         watches.change(tx, row.pk, revision=revision, **({} if waiting else {"silent_at": None}))
 
 
+def _give_way(store: Store) -> None:
+    """Wait for queued jobs to start, but not so long that scans stop."""
+    for _ in range(_PATIENCE_SECONDS):
+        with store.transaction() as tx:
+            if not stored_jobs.count(tx, "queued"):
+                return
+        time.sleep(1)
+
+
 def scan_due(store: Store) -> None:
-    """Scan the models that have something new. While jobs wait, it stops after one."""
+    """Scan the models that have something new."""
     while True:
         with store.transaction() as tx:
             due = watches.unscanned(tx, now(), _AT_A_TIME)
         for model_id, revision in due:
-            try:
+            _give_way(store)
+            with suppress(NotFoundError, RaceError):  # The model has just been deleted.
                 _take_turn(store, model_id, int(revision))
-            except (InputError, RaceError):
-                log.info("Model was deleted during its scan", extra={"model": model_id})
-            with store.transaction() as tx:
-                if stored_jobs.count(tx, "queued"):
-                    return
         if len(due) < _AT_A_TIME:
             return

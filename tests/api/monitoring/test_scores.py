@@ -131,6 +131,19 @@ def test_drivers_come_from_readings_or_else_from_plans(api, table):
     assert planned["points"][0]["expected"] > score(api, noon)["points"][0]["expected"] + 100
 
 
+def test_a_label_follows_its_plan_beyond_the_readings(api, table):
+    api.meter("line", kind="state", unit=None, interval=None)
+    api.send_readings("line", table["output"][: END - HOUR].gt(0).map({True: "on", False: "off"}))
+    train(api, table["energy"][: END - HOUR], {"algorithm": "linear", "drivers": ["line"]})
+    noon = {END + 12 * HOUR: 500}
+    assert "missing_plan" in codes(score(api, noon))
+    expected = []
+    for label in ("off", "on"):
+        api.send_readings("line", {END: label}, "plans")
+        expected.append(score(api, noon)["points"][0]["expected"])
+    assert expected[1] > expected[0] + 20
+
+
 def test_years_after_the_last_reading_there_is_still_a_baseline(trained):
     answer = score(trained, {SUNDAY_NIGHT + pd.DateOffset(weeks=156): 3000})
     assert answer["points"][0]["anomalous"]
