@@ -1,6 +1,6 @@
 """Accuracy, calibration and speed of the batch forecasts, on simulated processes.
 
-python -m benchmarks.batches [default] [methods] [speed] [--published]
+python -m benchmarks.batches [default] [ceiling] [methods] [speed] [--published]
 """
 
 import argparse
@@ -9,14 +9,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import lightgbm
 import numpy as np
+import pandas as pd
 
 from app.analytics.batches.backtest import Trial, backtest
 from app.analytics.batches.engine import DEFAULT, Recipe, train
 from app.analytics.batches.forecast import Question, forecast
 from app.analytics.batches.library import Library
 from app.analytics.batches.networks import Settings
-from app.analytics.simulated.furnace import FULL_LOAD, METERS
+from app.analytics.simulated import furnace
 from app.analytics.timegrid import HOUR, Step
 from benchmarks import simulated_processes as simulated
 from benchmarks.simulated_processes import Process, day
@@ -78,6 +80,31 @@ def default() -> None:
             _table(list(scored["bins"][0]), [list(row.values()) for row in scored["bins"]])
 
 
+def _next_quarters(days: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """At each working minute: all that the furnace's future depends on, and its next whole quarter-hour."""
+    table = furnace.simulate(simulated.START, days, seed)
+    phase = pd.Categorical(table["phase"], [*furnace.PHASES, furnace.STOPPED]).codes
+    run = np.cumsum(np.diff(phase, prepend=-1) != 0)
+    elapsed = table.groupby(run).cumcount().to_numpy()
+    basket = table["scrap"].groupby(run).first().diff().to_numpy()[run - 1]
+    sunday, sums = table.index.day_of_week == 6, np.append(0, table["furnace"].cumsum())
+    at = np.arange(5, len(table) - 30)
+    at = at[~sunday[at] & ~sunday[at + 29]]
+    lead, recent = -at % 15, [sums[at] - sums[at - back] for back in (1, 2, 5)]
+    known = np.column_stack([phase[at - 1], elapsed[at - 1], basket[at - 1], lead, *recent])
+    return at, known, (sums[at + lead + 15] - sums[at + lead]) / 15
+
+
+def ceiling() -> None:
+    """What can be known: boosted trees that learnt from 500 days, at the origins of the furnace's row."""
+    settings = {"num_leaves": 63, "min_data_in_leaf": 200, "num_threads": 1, "verbose": -1}
+    trees = lightgbm.train(settings, lightgbm.Dataset(*_next_quarters(500, SEED + 1)[1:]), 150)
+    at, known, actual = _next_quarters(84, SEED)
+    scored = (at >= 28 * 1440) & ((at - 28 * 1440) % 37 == 0)
+    rmse = np.sqrt(np.mean((trees.predict(known[scored]) - actual[scored]) ** 2))
+    _table(["Origins", "RMSE against the mean's"], [[scored.sum(), rmse / actual[scored].std()]])
+
+
 def methods(*, published: bool) -> None:
     """Every algorithm on the furnace, by RMSE as a share of full load."""
     mill = simulated.furnace(42, SEED)
@@ -85,7 +112,9 @@ def methods(*, published: bool) -> None:
     rows = []
     for name, row in _run(mill, [Recipe(mill.phases), *recipes], 28, 42, "PT52M").items():
         scored = [row["by_minute"][0], row["by_minute"][9], row["minutes"], *row["by_quarter_hour"]]
-        rows.append([name, *(each["rmse"] / FULL_LOAD for each in scored), row["quarter_hours"]["coverage"]])
+        rows.append(
+            [name, *(each["rmse"] / furnace.FULL_LOAD for each in scored), row["quarter_hours"]["coverage"]]
+        )
     quarters = ["Running quarter", "Next", "2nd", "3rd", "4th"]
     _table(["Algorithm", "Minute 1", "Minute 10", "All minutes", *quarters, "Coverage"], rows)
 
@@ -114,7 +143,7 @@ def speed() -> None:
     """A forecast of 200 paths from readings in memory, beside drawing as many numbers and their quantiles."""
     mill = simulated.furnace(84, SEED)
     alone = replace(mill, readings=replace(mill.readings, meters={"furnace": mill.readings.power}))
-    plant = {name: 1.0 for name, unit in METERS.items() if unit == "kW"}
+    plant = {name: 1.0 for name, unit in furnace.METERS.items() if unit == "kW"}
     rows = [
         _timing("furnace", alone, {}, "P1D"),
         _timing("furnace", alone, {}, "P7D"),
@@ -127,10 +156,15 @@ def speed() -> None:
 def main() -> None:
     """Run the parts that are named, or all."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="default, methods or speed")
+    parser.add_argument("parts", nargs="*", help="default, ceiling, methods or speed")
     parser.add_argument("--published", action="store_true", help="train the networks at their default sizes")
     arguments = parser.parse_args()
-    parts = {"default": default, "methods": lambda: methods(published=arguments.published), "speed": speed}
+    parts = {
+        "default": default,
+        "ceiling": ceiling,
+        "methods": lambda: methods(published=arguments.published),
+        "speed": speed,
+    }
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"unknown part: {', '.join(unknown)}")
     for name in arguments.parts or parts:

@@ -4,21 +4,15 @@ import httpx
 import pandas as pd
 
 from app.analytics.simulated import furnace
+from app.cli.demo_factory import create
 
 _DAYS = 21
 _FOLLOWERS = [name for name in furnace.METERS if name != "furnace"]
 
 
-def _create(client: httpx.Client, kind: str, body: dict[str, object]) -> None:
-    """Create a meter or a process, unless an earlier run did."""
-    known = client.get(f"/v1/{kind}", params={"limit": 10_000}).json()[kind]
-    if all(each["id"] != body["id"] for each in known):
-        client.post(f"/v1/{kind}", json=body)
-
-
 def _send(client: httpx.Client, meter: str, values: pd.Series, **fields: str) -> None:
     name = f"Simulated mill: {values.name}"
-    _create(client, "meters", {"id": meter, "name": name, "timezone": str(values.index.tz), **fields})
+    create(client, "/v1/meters", {"id": meter, "name": name, "timezone": str(values.index.tz), **fields})
     text = values.rename("value").to_csv(index_label="timestamp", date_format="%Y-%m-%dT%H:%M:%S%z")
     client.post(f"/v1/meters/{meter}/readings", content=text, headers={"Content-Type": "text/csv"})
 
@@ -44,7 +38,7 @@ def load(client: httpx.Client, end: pd.Timestamp) -> str:
         "drivers": [meters[name] for name in furnace.DRIVERS],
         "followers": [meters[name] for name in _FOLLOWERS],
     }
-    _create(client, "processes", process)
+    create(client, "/v1/processes", process)
     job = client.post("/v1/processes/furnace/train", params={"wait": 120}, timeout=150).json()
     if job["status"] != "succeeded":
         raise RuntimeError(f"Training the simulated furnace {job['status']}: {job['error']}")

@@ -183,6 +183,8 @@ def test_bad_requests_name_their_cause(api):
         ("forecast?horizon=P8D", "invalid_horizon"),
         ("forecast?resolution=PT90S", "invalid_resolution"),
         ("forecast?start=2020-01-01", "insufficient_history"),
+        ("forecast?horizon=P7D&paths=5000", "too_many_paths"),
+        ("what-if?peak_limit=1&hold=P2D", "invalid_hold"),
         ("estimates", "not_a_sensor"),
     ):
         refusal(api.get(f"{OVEN}/{path}"), 422, code)

@@ -18,7 +18,7 @@ from app.analytics.notices import InputError, Notice, Progress, no_progress
 from app.analytics.timegrid import MICROS, Step, micro
 
 _QUARTER = 15
-_USUAL_ORIGINS, _MOST_ORIGINS = 300, 5000
+_USUAL_ORIGINS, _MOST_ORIGINS, _MOST_MINUTES = 300, 5000, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,10 @@ def _origins(trial: Trial, readings: Readings) -> tuple[np.ndarray, int]:
     every = max((end - start) // _USUAL_ORIGINS // _QUARTER, 0) * _QUARTER + 7
     if trial.every:
         every = trial.every.nominal // 60
-        if trial.every.nominal % 60 or (end - start) // every > _MOST_ORIGINS:
+        most = min(_MOST_ORIGINS, _MOST_MINUTES // minutes)
+        if trial.every.nominal % 60 or (end - start) // every > most:
             raise InputError(
-                "too_many_origins",
-                f"`every` must be whole minutes, and leave at most {_MOST_ORIGINS} origins.",
+                "invalid_every", f"`every` must be whole minutes, and leave at most {most} origins."
             )
     origins = np.arange(start, end - minutes + 1, every) * MINUTE
     origins = origins[~overlaps(origins, origins + 1, readings.marked(["shutdown", "exclude"]))]
@@ -111,21 +111,25 @@ def _score(name: str, actual: Floats, found: Floats, minutes: int, limit: float)
     }
 
 
+def _trained(
+    recipes: Sequence[Recipe], readings: Readings, until: pd.Timestamp, progress: Progress
+) -> tuple[list[Library], list[Notice]]:
+    """The first half of the work. The recipes differ in algorithm alone, so their notices are the same."""
+    libraries: list[Library] = []
+    for recipe in recipes:
+        state, notices = train(
+            recipe, readings, until, (), lambda share: progress((len(libraries) + share) / len(recipes) / 2)
+        )
+        libraries.append(Library(state))
+    return libraries, notices
+
+
 def backtest(
     recipes: Sequence[Recipe], readings: Readings, trial: Trial, progress: Progress = no_progress
 ) -> State:
     """Score the recipes and the three baselines on the main meter."""
     origins, every = _origins(trial, readings)
-    libraries: list[Library] = []
-    for done, recipe in enumerate(recipes):
-        state, notices = train(
-            recipe,
-            readings,
-            trial.start,
-            (),
-            lambda share, done=done: progress((done + share) / len(recipes) / 2),
-        )
-        libraries.append(Library(state))
+    libraries, notices = _trained(recipes, readings, trial.start, progress)
     first, minutes = libraries[0], trial.horizon.nominal // 60
     quarters, per_minute = minutes // _QUARTER, MINUTE // first.tape.step
     steps = (quarters + 2) * _QUARTER * per_minute

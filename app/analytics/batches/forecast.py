@@ -15,7 +15,7 @@ from app.analytics.batches.runs import UNKNOWN
 from app.analytics.notices import InputError
 from app.analytics.timegrid import DAY, MICROS, WEEK, Step, edges, micro, moment, shift
 
-_MOST_VALUES = 60_000_000
+_MOST_VALUES = 30_000_000
 _MOST_POINTS = 20_000
 _NEXT_BATCHES = 10
 
@@ -33,6 +33,11 @@ class Question:
     paths: int | None = None
     """Without it, as many as are quick: 1,000 for some hours, down to 200 for days."""
     seed: int = 0
+
+    @property
+    def summed_limit(self) -> float | None:
+        """The limit for the plant."""
+        return self.peak_limit if self.plant_limit is None else self.plant_limit
 
 
 @dataclass(frozen=True)
@@ -131,7 +136,7 @@ def _next_batches(setting: _Setting, drawn: Draw) -> list[State]:
     """The next batch's start, and those of later ones that will probably begin within the horizon."""
     tape, tail = setting.present.tape, 0.5 - setting.question.level / 200
     end = (micro(setting.span[1]) - tape.origin) // tape.step
-    found = []
+    found: list[State] = []
     for starts in drawn.paths.batch_starts(tape.size, _NEXT_BATCHES).T:
         if (chance := float(np.mean(starts < end))) < 0.5 and found:
             break
@@ -166,8 +171,9 @@ def forecast(library: Library, readings: Readings, question: Question, plant: Ma
     )
     summed = None
     if len(plant) > 1:
-        limit = question.peak_limit if question.plant_limit is None else question.plant_limit
-        summed = _series(setting, [setting.plant_sum(grid) for grid in means], limit, floors.min())
+        summed = _series(
+            setting, [setting.plant_sum(grid) for grid in means], question.summed_limit, floors.min()
+        )
     return main | {
         "start": setting.span[0],
         "end": setting.span[1],
@@ -191,14 +197,17 @@ def what_if(
     design = DESIGNS.get(library.state["algorithm"])
     if design and design.ahead:
         raise InputError("no_phases", "Only the algorithms resample and phased_lstm can hold a batch back.")
+    if any(hold.nominal > DAY.nominal for hold in holds):
+        raise InputError(
+            "invalid_hold", "A `hold` may be at most P1D; mark a longer one as a `shutdown` event."
+        )
     setting = _setting(library, readings, question, plant)
-    plant_limit = question.peak_limit if question.plant_limit is None else question.plant_limit
     rows: list[State] = []
     for hold in (None, *holds):
         drawn = setting.draw(hold.nominal * MICROS if hold else 0)
         quarters, hours = drawn.means(setting.quarters), question.horizon.nominal / 3600
         peak = _peak(quarters[0], question.peak_limit, question.level)
-        summed = _peak(setting.plant_sum(quarters), plant_limit, question.level)
+        summed = _peak(setting.plant_sum(quarters), question.summed_limit, question.level)
         row = {
             "hold": str(hold or "PT0S"),
             "next_start": _next_batches(setting, drawn)[0]["start"],

@@ -15,7 +15,7 @@ from app.analytics.notices import Notice
 
 _SWITCH_IN_BATCH, _SWITCH_BETWEEN = 0.08, 0.4
 """The chance that a path leaves a run's own successor for another; less where batches stay alike."""
-_DOUBT = 4
+_DOUBT = 8
 """Drawn lengths and powers vary by their spread times sqrt(this / runs): few runs understate the range."""
 _CHUNK = 1_000_000
 
@@ -112,6 +112,7 @@ def simulate(
     # Before the present, a path is its match's own past: that stands in for readings that are missing.
     first = min(first, present.now)
     past = np.full(count, present.now - first)
+    segments: list[tuple[Ints, Ints, Ints, Floats, Flags]]
     segments = [(np.where(runs >= 0, sources - past, sources), past, past, ones, no)]
     stop_start, stop_end = gates.next_planned(np.array(present.now))
     if stop_start <= present.now and stop_end - stop_start >= library.batch_steps:

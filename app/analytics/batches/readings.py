@@ -12,7 +12,7 @@ from app.analytics.site import Span
 from app.analytics.timegrid import MICROS, micro
 
 Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
+Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 State = dict[str, Any]
 
