@@ -1,37 +1,37 @@
 """Adding the console to the application."""
 
-from typing import NoReturn
+import importlib
+import pkgutil
+from typing import Any
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Response
 from fastapi.staticfiles import StaticFiles
 
-from app.console.pages import (
-    anomalies,
-    baseline,
-    events,
-    fleet,
-    forecast,
-    importing,
-    jobs,
-    model,
-    processes,
-    quality,
-    signing,
-)
+from app.console import pages
 from app.console.routing import view
 from app.console.visit import Visit
 from app.services.errors import NotFoundError
 from app.storage.store import Tx
 
-_PAGES = (fleet, signing, importing, baseline, forecast, quality, model, events, anomalies, processes, jobs)
+
+class _Static(StaticFiles):
+    """Files that a browser checks before each use, so that an upgrade leaves it no old script."""
+
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        response = super().file_response(*arguments, **options)
+        response.headers["Cache-Control"] = "no-cache"
+        return response
 
 
-def _unknown(visit: Visit, tx: Tx, rest: str) -> NoReturn:
-    raise NotFoundError("not_found", "There is no such page.")
+def _unknown(visit: Visit, tx: Tx, rest: str) -> Response:
+    if rest:
+        raise NotFoundError("not_found", "There is no such page.")
+    return visit.go("/")
 
 
 def install(app: FastAPI) -> None:
     """Serve the fleet at `/`, and all else of the console under `/console/`."""
-    app.router.routes.extend(route for module in _PAGES for route in module.routes)
-    app.mount("/console/static", StaticFiles(packages=[("app.console", "static")]))
+    for module in pkgutil.iter_modules(pages.__path__):
+        app.router.routes.extend(importlib.import_module(f"{pages.__name__}.{module.name}").routes)
+    app.mount("/console/static", _Static(packages=[("app.console", "static")]))
     app.router.routes.append(view("/console/{rest:path}", _unknown))

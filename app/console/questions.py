@@ -20,7 +20,7 @@ _TITLES = {
     "decimal": "Which mark sets off the decimals?",
     "stamp": "Does a time mark the start or the end of its interval?",
     "sheet": "Which sheet holds the readings?",
-    "where": "Which rows belong to this meter?",
+    "where": "Which rows belong to this meter? Tick all that do.",
 }
 ANSWERS = {
     "date_order": {
@@ -43,17 +43,21 @@ class Question:
     title: str
     field: str
     choices: dict[str, str]
+    several: bool
+    """More than one choice may hold, as a day and a night register do."""
 
 
-def asked_by(refusal: InputError) -> Question:
-    """The question that settles a refusal."""
+def asked_by(refusal: InputError, fields: dict[str, str]) -> Question:
+    """The question that settles a refusal. If the fields answer it already, the answer did not help."""
     name = refusal.extra.get("parameter", "")
     labels = ANSWERS.get(name, {})
     values = refusal.extra.get("choices") or labels if name in ReadOptions.model_fields else []
     # One option can be asked about several times, as `where` is for each column that tells meters apart.
     field = f"{_PREFIX}{name}.{zlib.crc32(repr(values).encode()):x}"
     title = _TITLES.get(name, f"Which {name.replace('_', ' ')}?")
-    return Question(refusal.detail, title, field, {value: labels.get(value, value) for value in values})
+    answered = any(given.startswith(field) for given in fields)
+    choices = {} if answered else {value: labels.get(value, value) for value in values}
+    return Question(refusal.detail, title, field, choices, several=name in _LISTS)
 
 
 def read_options(fields: dict[str, str]) -> ReadOptions:

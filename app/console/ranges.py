@@ -11,9 +11,8 @@ from app.analytics.notices import InputError
 from app.analytics.timegrid import DAY, DAY_SECONDS, Step
 from app.console.visit import Visit
 
-_PRESETS = {"Week": 7, "4 weeks": 28, "Quarter": 91, "Year": 364, "3 years": 1092}
+_PRESETS = {"Week": 7, "4 weeks": 28, "Quarter": 91, "Year": 364, "2 years": 728}
 _STEPS = tuple(map(Step.parse, ("PT1M", "PT5M", "PT15M", "PT1H", "P1D", "P1W", "P1M")))
-_MOST_POINTS = 9000
 _EARLIEST, _LATEST = date(1900, 1, 1), date(2199, 12, 1)
 
 
@@ -69,7 +68,7 @@ def asked(visit: Visit, extent: tuple[pd.Timestamp, pd.Timestamp], step: Step, u
     return Days(first, last, held)
 
 
-def resolution(seconds: float, own: Step | None) -> Step:
-    """The finest step, no finer than a meter's own, at which a span is still quick to draw."""
+def resolution(seconds: float, own: Step | None, most: int = 9000) -> Step:
+    """The finest step, no finer than a meter's own, at which a span has at most so many points."""
     steps = [own, *(step for step in _STEPS if step.nominal > own.nominal)] if own else list(_STEPS)
-    return next((step for step in steps if seconds / step.nominal <= _MOST_POINTS), steps[-1])
+    return next((step for step in steps if seconds / step.nominal <= most), steps[-1])

@@ -85,7 +85,7 @@ async def _answer(page: Page, visit: Visit, scope: Scope | None, *, upload: bool
         return visit.go(address(SIGN_IN, next=visit.here() if returns else None))
     if scope:
         visit.require(scope)
-    if "\0" in request.scope["path"]:
+    if "\0" in visit.path:
         raise InputError("invalid_request", "An address must not hold the character U+0000.")
     visit.fields = _fields(request.scope["query_string"])
     if request.method == "POST":
@@ -107,7 +107,8 @@ def _route(method: str, path: str, page: Page, scope: Scope | None, *, upload: b
         # Another site's form arrives without the cookie, and must not have it replaced.
         if method == "GET" or COOKIE in request.cookies:
             visit.keep_token(response)
-        response.headers.update(_HEADERS)
+        for name, value in _HEADERS.items():
+            response.headers.setdefault(name, value)
         return response
 
     return Route(path, endpoint, methods=[method], name=page.__name__)

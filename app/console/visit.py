@@ -4,7 +4,7 @@ import hmac
 import shlex
 from dataclasses import dataclass
 from typing import Any, TypeVar
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
@@ -30,7 +30,7 @@ _templates.filters |= {function.__name__: function for function in wording.FILTE
 _templates.globals["answers"] = questions.ANSWERS
 
 
-def address(path: str, **parameters: Any) -> str:
+def address(path: str, /, **parameters: Any) -> str:
     """A path with those of the parameters that have a value."""
     given = {name: value for name, value in parameters.items() if value not in (None, "")}
     return f"{path}?{urlencode(given, safe=':/')}" if given else path
@@ -57,6 +57,11 @@ class Visit:
         return hmac.digest(self.token.encode(), b"csrf", "sha256").hex()
 
     @property
+    def path(self) -> str:
+        """The page's path."""
+        return self.request.scope["path"]
+
+    @property
     def scripted(self) -> bool:
         """Whether the console's script asks, which wants a part of a page, or where to go next."""
         return "x-csrf-token" in self.request.headers
@@ -73,12 +78,12 @@ class Visit:
 
     def here(self, **changes: Any) -> str:
         """This page's address, with some parameters changed."""
-        return address(self.request.url.path, **{**self.request.query_params, **changes})
+        return address(quote(self.path, safe="/:"), **{**self.request.query_params, **changes})
 
     def curl(self, path: str, **parameters: Any) -> str:
         """The shell command that gets the same from the API. It names the key's variable, never the key."""
         url = str(self.request.base_url).rstrip("/") + address(path, **parameters)
-        key = '-H "Authorization: Bearer $ENBASE_KEY" ' if self.visitor.locked else ""
+        key = '-H "Authorization: Bearer $ENBASE_API_KEY" ' if self.visitor.locked else ""
         return f"curl {key}{shlex.quote(url)}"
 
     def render(self, template: str, status: int = 200, /, **context: Any) -> Response:

@@ -16,14 +16,14 @@ def number(value: float | str | None, decimals: int | None = None) -> str:
     if value is None or not math.isfinite(value):
         return NOTHING
     if decimals is None:
-        whole = isinstance(value, int) or value == 0
+        whole = isinstance(value, int) or abs(value) < 1e-9
         decimals = 0 if whole else min(max(2 - math.floor(math.log10(abs(value))), 0), 9)
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def exact(value: float | str | None) -> str:
     """A reading with all the figures that it was sent with."""
-    return f"{value:,.12g}" if isinstance(value, float) else number(value)
+    return f"{value:,.12g}" if isinstance(value, float) and math.isfinite(value) else number(value)
 
 
 def brief(value: float | None) -> str:
@@ -80,9 +80,10 @@ def when(time: str | None) -> str:
 
 
 def lasting(seconds: float) -> str:
-    """A length of time in the largest unit of which it holds two."""
-    name, size = next((span for span in _SPANS if seconds >= 2 * span[1]), _SPANS[-1])
-    return counted(int(max(seconds, 0) // size), name)
+    """A length of time, rounded in the largest unit of which it holds two, or a whole number."""
+    fitting = (span for span in _SPANS if seconds >= 2 * span[1] or (seconds > 0 and seconds % span[1] == 0))
+    name, size = next(fitting, _SPANS[-1])
+    return counted(round(max(seconds, 0) / size), name)
 
 
 def between(start: str, end: str) -> str:

@@ -17,11 +17,10 @@ def meters(tx: Tx) -> Sequence[Any]:
 
 
 def models(tx: Tx) -> Sequence[Any]:
-    """Every model's `id`, `meter`, `active_version` and open `anomalies`, and its `recent` and `trained` error."""
+    """Every model's `meter`, `active_version`, open `anomalies`, and `recent` and `trained` error."""
     count = select(func.count()).where(AnomalyRow.status == "open", AnomalyRow.recipe == RecipeRow.pk)
     active = (VersionRow.recipe == RecipeRow.pk) & (VersionRow.number == RecipeRow.active_version)
     query = select(
-        RecipeRow.id,
         RecipeRow.spec["meter"].as_string().label("meter"),
         RecipeRow.active_version,
         VersionRow.manifest[("metrics", "wape")].as_float().label("trained"),

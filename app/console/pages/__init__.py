@@ -1,1 +1,1 @@
-"""The pages, one module for each. A module lists its `routes`."""
+"""The pages, one module for each. A module lists its `routes`, and is found by itself."""

@@ -5,19 +5,21 @@ from typing import Any
 
 from fastapi import Response
 
+from app.analytics.notices import InputError
 from app.analytics.timegrid import DAY_SECONDS
 from app.console import ranges, wording
 from app.console.charts import Colour, Mark, Series, chart
-from app.console.pages.meter import Subject, axis, on_grid, subject
+from app.console.plotting import axis, on_grid, readings_chart
 from app.console.ranges import Days
 from app.console.routing import view
+from app.console.subject import Subject, subject
 from app.console.visit import Visit
 from app.schemas.anomalies import AnomaliesQuery, Anomaly, BaselinePoint, BaselineQuery
 from app.schemas.common import SpanPageQuery
 from app.services.meters import events, virtual
 from app.services.meters.meter import Meter
 from app.services.monitoring import anomalies, scoring
-from app.services.monitoring.baseline import MOST_WEEKS
+from app.storage.artifacts import CorruptArtifactError
 from app.storage.store import Tx
 
 _EVENT_COLOURS: dict[str, Colour] = {"shutdown": "grey", "extra_work": "green", "fault": "amber"}
@@ -51,9 +53,9 @@ def _judged(visit: Visit, tx: Tx, meter: Meter, model: str, days: Days, marks: l
     """The readings beside the baseline."""
     baseline = scoring.history(tx, model, BaselineQuery(**days.span))
     found = anomalies.find(tx, model, AnomaliesQuery(**days.span)).anomalies
+    points: list[Any] = baseline.points
     times, value, expected, lower, upper = (
-        [point[name] for point in baseline.points]  # type: ignore[literal-required]
-        for name in ("timestamp", "value", "expected", "lower", "upper")
+        [point[name] for point in points] for name in ("timestamp", "value", "expected", "lower", "upper")
     )
     band = f"{baseline.level:g}% interval", lower, upper
     series = [Series("Actual", value), Series("Baseline", expected, "blue", band=band)]
@@ -70,19 +72,22 @@ def _judged(visit: Visit, tx: Tx, meter: Meter, model: str, days: Days, marks: l
 def _plain(visit: Visit, tx: Tx, meter: Meter, days: Days, marks: list[Mark]) -> dict[str, Any]:
     """The readings alone. Labels are listed where they change, the latest first."""
     step = ranges.resolution(days.count * DAY_SECONDS, virtual.own_interval(tx, meter))
-    values = on_grid(tx, meter, **days.span, resolution=str(step))
+    table = on_grid(tx, meter, step, **days.span)
     curl = visit.curl(f"/v1/meters/{meter.id}/readings", **days.span, resolution=str(step))
     if meter.kind == "state":
-        changes = [next(run) for _, run in groupby(values.items(), lambda pair: pair[1])]
+        changes = [next(run) for _, run in groupby(table["value"].items(), lambda pair: pair[1])]
         return {"chart": None, "curl": curl, "labels": changes[::-1][:_MOST_LABELS], "step": step}
-    series = [Series("Actual", values.values())]
-    return {"chart": chart(list(values), meter.timezone, axis(meter, step), series, marks), "curl": curl}
+    return {"chart": readings_chart(meter, step, table, marks), "curl": curl}
 
 
 def _comparison(visit: Visit, tx: Tx, shown: Subject, days: Days, marks: list[Mark]) -> dict[str, Any]:
-    if shown.trained and days.count <= 7 * MOST_WEEKS:
+    """With the baseline where it can be had; otherwise the readings, and why."""
+    if not shown.trained:
+        return _plain(visit, tx, shown.meter, days, marks)
+    try:
         return _judged(visit, tx, shown.meter, shown.trained.id, days, marks)
-    return _plain(visit, tx, shown.meter, days, marks)
+    except (InputError, CorruptArtifactError) as error:
+        return _plain(visit, tx, shown.meter, days, marks) | {"no_baseline": error.detail}
 
 
 def show(visit: Visit, tx: Tx, id: str) -> Response:
@@ -100,7 +105,6 @@ def show(visit: Visit, tx: Tx, id: str) -> Response:
         subject=shown,
         days=days,
         events=marked[::-1],
-        most_weeks=MOST_WEEKS,
         **_comparison(visit, tx, shown, days, marks),
     )
 

@@ -5,10 +5,11 @@ from typing import Any
 
 from fastapi import Response
 
-from app.analytics.timegrid import DAY, Step, shift
-from app.console.charts import Colour, Series, banded, chart
-from app.console.pages.meter import axis, on_grid, subject
+from app.analytics.timegrid import DAY, Step
+from app.console.charts import Colour, Series, chart
+from app.console.plotting import axis, continued, leading_up
 from app.console.routing import view
+from app.console.subject import subject
 from app.console.visit import Visit
 from app.schemas.forecasts import Explanation, ExplanationQuery, Forecast, ForecastQuery
 from app.services.meters.meter import Meter
@@ -21,16 +22,9 @@ _COLOURS: tuple[Colour, ...] = ("grey", "violet", "green", "amber", "red", "blue
 
 def _after_readings(tx: Tx, meter: Meter, forecast: Forecast) -> dict[str, Any] | None:
     """The forecast, led up to by as long a span of readings."""
-    lead = shift(
-        meter.time(forecast.start), Step.parse_grid(forecast.resolution), -max(len(forecast.points), 7)
-    )
-    past = on_grid(tx, meter, start=meter.stamp(lead), end=forecast.start, resolution=forecast.resolution)
-    nothing = [dict.fromkeys(("value", "lower", "upper"))] * len(past)
-    series = [
-        Series("Actual", [*past.values(), *[None] * len(forecast.points)]),
-        banded("Forecast", [*nothing, *forecast.points], forecast.level),
-    ]
-    times = [*past, *(point["timestamp"] for point in forecast.points)]
+    step = Step.parse_grid(forecast.resolution)
+    past = leading_up(tx, meter, step, forecast.start, max(len(forecast.points), 7))
+    times, series = continued(past, forecast.points, forecast.level)
     return chart(times, meter.timezone, axis(meter, forecast.resolution), series)
 
 

@@ -10,10 +10,9 @@ from app.analytics import resample, timegrid
 from app.analytics.notices import InputError
 from app.analytics.resample import LEVELS
 from app.console import questions, ranges, wording
-from app.console.charts import Series, chart
 from app.console.pages import jobs as job_page
-from app.console.pages.meter import axis
 from app.console.pages.model import first_training
+from app.console.plotting import readings_chart
 from app.console.routing import change, view
 from app.console.visit import Visit
 from app.formats.options import ReadOptions
@@ -35,7 +34,7 @@ def show(visit: Visit, tx: Tx) -> Response:
     """The form: for a new meter, or with `meter` for more readings of one that exists."""
     known = visit.fields.get("meter")
     visit.require("ingest" if known else "admin")
-    intervals = {"": "None: samples at any time"} | {step: wording.duration(step) for step in _INTERVALS}
+    intervals = {"": "Irregular, or not known"} | {step: wording.duration(step) for step in _INTERVALS}
     meter = known and get_meter(tx, known)
     return visit.render("import.html", meter=meter, timezones=previews.timezones(), intervals=intervals)
 
@@ -67,13 +66,12 @@ def _summary(found: Preview) -> dict[str, Any]:
     if found.extent is None or meter.kind == "state":
         return {"total": None, "chart": None, "trainable": False}
     start, end = found.extent
-    step = ranges.resolution((end - start).total_seconds(), meter.shape.interval or timegrid.HOUR)
-    values = resample.usable(found.buckets(timegrid.edges(start, end, step)), meter.kind)
+    step = ranges.resolution((end - start).total_seconds(), meter.shape.interval or timegrid.HOUR, most=1500)
+    buckets = found.buckets(timegrid.edges(start, end, step))
+    table = pd.DataFrame({"value": resample.usable(buckets, meter.kind), "measured": buckets["value"]})
     return {
         "total": found.buckets(pd.DatetimeIndex([start, end]))["value"].iloc[0],
-        "chart": chart(
-            timegrid.iso(values.index), meter.timezone, axis(meter, step), [Series("In the file", values)]
-        ),
+        "chart": readings_chart(meter, step, table.set_axis(timegrid.iso(buckets.index))),
         "trainable": meter.kind not in LEVELS and end - start >= _LEAST_TO_TRAIN,
     }
 
@@ -91,7 +89,9 @@ def preview(visit: Visit, tx: Tx) -> Response:
         found = previews.preview(tx, meter, visit.content, options)
     except (InputError, ValidationError) as error:
         refusal = error if isinstance(error, InputError) else invalid(error.errors())
-        return visit.render("import_question.html", suggested=suggested, question=questions.asked_by(refusal))
+        return visit.render(
+            "import_question.html", suggested=suggested, question=questions.asked_by(refusal, visit.fields)
+        )
     return visit.render(
         "import_preview.html", suggested=suggested, found=found, new=not known, **_summary(found)
     )

@@ -7,8 +7,8 @@ from pydantic import BaseModel
 
 from app.console.charts import Colour, Series, chart
 from app.console.pages import jobs as job_page
-from app.console.pages.meter import subject
 from app.console.routing import change, view
+from app.console.subject import subject
 from app.console.visit import Visit
 from app.schemas.common import Number, PageQuery
 from app.schemas.jobs import Job, JobsQuery

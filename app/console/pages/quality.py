@@ -6,8 +6,9 @@ from fastapi import Response
 
 from app.analytics.timegrid import HOUR
 from app.console import ranges
-from app.console.pages.meter import axis, subject
+from app.console.plotting import axis
 from app.console.routing import view
+from app.console.subject import subject
 from app.console.visit import Visit
 from app.schemas.quality import QualityQuery, QualityReport
 from app.services.ingest import quality

@@ -2,12 +2,13 @@
 
 import { siteClock } from "./clock.js";
 
-const FONT = "12px system-ui, sans-serif";
-const TICK_WIDTH = 78;
+const FONT = `12px ${getComputedStyle(document.body).fontFamily}`;
+const TICK_WIDTH = 68;
 const figures = new Intl.NumberFormat("en", { maximumSignificantDigits: 4, maximumFractionDigits: 0, roundingPriority: "morePrecision" });
 const ticks = new Intl.NumberFormat("en", { maximumSignificantDigits: 12 });
 
 const css = (name, alpha = "") => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim() + alpha;
+const hasBars = (spec) => spec.series.some(({ shape }) => shape === "bars");
 const shown = (value) => (value == null ? "–" : figures.format(value).replace("-", "−"));
 
 // Bands are drawn first and the first series last, so that it lies on top.
@@ -47,8 +48,11 @@ function shade(plot, marks) {
 }
 
 function axes(spec, clock) {
-  const look = { font: FONT, labelFont: FONT, labelSize: 18, stroke: () => css("muted"), grid: { width: 1, stroke: () => css("grid") }, ticks: { show: false } };
-  const round = (plot) => clock.ticks(plot.scales.x.min, plot.scales.x.max, Math.max((plot.width - 70) / TICK_WIDTH, 4));
+  const look = { font: FONT, labelFont: FONT, labelSize: 20, stroke: () => css("muted"), grid: { width: 1, stroke: () => css("grid") }, ticks: { show: false } };
+  function round({ width, scales: { x } }) {
+    const most = Math.max((width - 70) / TICK_WIDTH, 5);
+    return hasBars(spec) ? clock.ticksAmong(spec.times.filter((time) => time >= x.min && time <= x.max), most) : clock.ticks(x.min, x.max, most);
+  }
   return [
     { ...look, label: `Site time (${spec.timezone})`, size: 42, splits: (plot) => round(plot).times, values: (plot) => round(plot).labels },
     { ...look, label: spec.unit, values: (_, values) => values.map((value) => ticks.format(value).replace("-", "−")), size: (_, texts) => 14 + 7 * Math.max(2, ...(texts ?? []).map((text) => text.length)) },
@@ -92,7 +96,7 @@ export function draw(figure) {
   const spec = JSON.parse(holder.dataset.chart);
   const clock = siteClock(spec.offsets);
   const { data, series, bands } = layers(spec);
-  const margin = spec.times.length < 2 ? 43200 : spec.series.some(({ shape }) => shape === "bars") ? (spec.times[1] - spec.times[0]) / 2 : 0;
+  const margin = spec.times.length < 2 ? 43200 : hasBars(spec) ? (spec.times[1] - spec.times[0]) / 2 : 0;
   const whole = [spec.times[0] - margin, spec.times.at(-1) + margin];
   const size = () => ({ width: holder.clientWidth, height: holder.clientHeight });
 

@@ -48,6 +48,8 @@ export function siteClock(offsets) {
     return `${step >= DAY ? at.weekday : at.clock}\n${date}`;
   }
 
+  const labelled = (times, step) => ({ times, labels: times.map((time, at) => label(time, step, at ? parts(times[at - 1]) : null)) });
+
   return {
     // At most `most` round times of the site's clock, each with its label.
     ticks(min, max, most) {
@@ -56,7 +58,11 @@ export function siteClock(offsets) {
         .flatMap((wall) => instants(wall).slice(0, step > HOUR ? 1 : 2))
         .filter((time) => time >= min && time <= max)
         .sort((one, other) => one - other);
-      return { times, labels: times.map((time, at) => label(time, step, at ? parts(times[at - 1]) : null)) };
+      return labelled(times, step);
+    },
+    // The same from among some times, as bars need.
+    ticksAmong(times, most) {
+      return labelled(times.filter((_, at) => at % Math.ceil(times.length / most) === 0), WEEK);
     },
     describe(time) {
       const at = parts(time);

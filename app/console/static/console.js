@@ -35,6 +35,10 @@ document.addEventListener("zoom", ({ detail }) => {
   if (form && detail) for (const name of ["start", "end"]) form.elements[name].value = detail[name];
 });
 
+// A baseline that has not been asked for before takes a while, so show that the next page is on its way.
+addEventListener("beforeunload", () => document.body.classList.add("leaving"));
+addEventListener("pageshow", () => document.body.classList.remove("leaving"));
+
 async function follow(holder) {
   const html = await ask(holder.dataset.follow);
   if (html === null) return;

@@ -58,10 +58,11 @@ function chosen() {
 }
 
 form.addEventListener("input", ({ target }) => {
-  if (target === picker || target.type === "checkbox") return;
+  if (target === picker || ["skip", "remember"].includes(target.name)) return;
   edited.add(target.name);
-  if (target.type === "radio") while (target.closest("fieldset").nextElementSibling) questions.lastElementChild.remove();
-  changed(target.matches("select, [type=radio]") ? 0 : 500);
+  const question = target.closest("[data-question]");
+  while (question?.nextElementSibling) question.nextElementSibling.remove();
+  changed(question || target.options ? 0 : 500);
 });
 picker.addEventListener("change", chosen);
 document.addEventListener("dragover", (event) => event.preventDefault());

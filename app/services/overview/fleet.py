@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal
 
 from app.analytics.timegrid import MICROS
@@ -57,22 +58,27 @@ _ORDERS: dict[Order, Callable[[Standing], Any]] = {
 }
 
 
-def _with_parts(meter: Meter, meters: dict[str, Meter], latest: dict[int, int | None]) -> Standing:
-    """A meter's freshness. A virtual one is only as fresh as its oldest part."""
-    if meter.kind != "virtual":
-        time = latest.get(meter.pk)
-        return Standing(meter, time, time is not None and is_stale(meter, time))
-    parts = [_with_parts(meters[part["meter"]], meters, latest) for part in meter.spec["parts"]]
-    times = [part.latest for part in parts if part.latest is not None]
-    return Standing(
-        meter, min(times) if len(times) == len(parts) else None, any(part.stale for part in parts)
-    )
+def _freshness(meters: dict[str, Meter], latest: dict[int, int | None]) -> dict[str, Standing]:
+    """A virtual meter is only as fresh as its oldest part."""
+
+    @cache
+    def of(name: str) -> Standing:
+        meter = meters[name]
+        if meter.kind != "virtual":
+            time = latest.get(meter.pk)
+            return Standing(meter, time, time is not None and is_stale(meter, time))
+        parts = [of(part["meter"]) for part in meter.spec["parts"]]
+        times = [part.latest for part in parts if part.latest is not None]
+        return Standing(
+            meter, min(times) if len(times) == len(parts) else None, any(part.stale for part in parts)
+        )
+
+    return {name: of(name) for name in sorted(meters)}
 
 
 def standings(tx: Tx, order: Order) -> list[Standing]:
     """Every meter. The worst are those that fell silent, then by open anomalies, then by error."""
-    meters, latest = {row.id: Meter(*row) for row in overview.meters(tx)}, readings.latest(tx)
-    found = {name: _with_parts(meters[name], meters, latest) for name in sorted(meters)}
+    found = _freshness({row.id: Meter(*row) for row in overview.meters(tx)}, readings.latest(tx))
     for model in overview.models(tx):
         if model.meter in found:
             found[model.meter].add(model)

@@ -16,7 +16,7 @@ from app.analytics import resample, timegrid, units
 from app.analytics.resample import BAD, MeterShape, Pieces
 from app.analytics.timegrid import DAY_SECONDS, MICROS, Step
 from app.formats.options import ReadOptions
-from app.formats.parsed import Parsed
+from app.formats.parsed import Parsed, refuse_rejected
 from app.formats.reader import read_one
 from app.services.limits import read_limits
 from app.services.meters import storing
@@ -86,6 +86,8 @@ def suggest(
     if given.get("kind") == "state":
         return {"kind": "state", "unit": "", "interval": ""}
     parsed = read_one(content, MeterShape("gauge", "", timezone=timezone), options, read_limits(tx))
+    if not len(parsed.batches[""].times):
+        refuse_rejected(parsed)
     batch, unit = parsed.batches[""], given.get("unit") or parsed.read_as.get("unit") or ""
     kind = given.get("kind") or _kind(batch.values, unit)
     interval = None if kind == "counter" else _interval(batch.times)
@@ -101,13 +103,13 @@ class Preview:
     parsed: Parsed
     changes: storing.Changes
     values: NDArray[Any]
-    usable: NDArray[np.bool_]
+    """NaN or None where a reading is missing or bad."""
     pieces: Pieces
 
     @property
     def count(self) -> int:
         """How many readings are usable."""
-        return int(self.usable.sum())
+        return int(pd.notna(self.values).sum())
 
     @property
     def extent(self) -> tuple[pd.Timestamp, pd.Timestamp] | None:
@@ -122,9 +124,7 @@ class Preview:
     def rows(self, count: int) -> list[tuple[str, Any]]:
         """The time and value of the first readings."""
         times = timegrid.from_micros(self.parsed.batches[""].times[:count], self.meter.timezone)
-        return list(
-            zip(timegrid.iso(times), np.where(self.usable, self.values, None)[:count].tolist(), strict=True)
-        )
+        return list(zip(timegrid.iso(times), self.values[:count].tolist(), strict=True))
 
     def buckets(self, edges: pd.DatetimeIndex) -> pd.DataFrame:
         """The readings on a grid."""
@@ -135,12 +135,11 @@ def preview(tx: Tx, meter: Meter, content: bytes, options: ReadOptions) -> Previ
     """Read a file as an import would, and store nothing."""
     parsed = read_one(content, meter.shape, options.check().over(meter.import_settings), read_limits(tx))
     batch = parsed.batches[""]
-    usable = pd.notna(batch.values) & (batch.quality != BAD)
     changes = storing.store(tx, {meter: batch}, dry_run=True)
     for times in changes.overlaps.values():
         storing.refuse_overlaps(meter, times)
-    values = np.where(usable, batch.values, None if meter.kind == "state" else np.nan)  # type: ignore[arg-type]
+    values = np.where(batch.quality == BAD, None if meter.kind == "state" else np.nan, batch.values)  # type: ignore[arg-type]
     until = int(batch.times.max(initial=0)) + 1
     return Preview(
-        meter, parsed, changes, values, usable, resample.pieces(batch.times, values, meter.shape, until=until)
+        meter, parsed, changes, values, resample.pieces(batch.times, values, meter.shape, until=until)
     )

@@ -1,17 +1,14 @@
 """What the pages of one meter share."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from app.analytics.resample import LEVELS
 from app.analytics.timegrid import HOUR, Step
-from app.console import wording
 from app.console.visit import Visit, address
-from app.schemas.readings import ReadingsQuery
 from app.services.errors import NotFoundError
-from app.services.meters import readings, series
+from app.services.meters import series
 from app.services.meters.meter import Meter, get_meter
 from app.services.overview.uses import recipes_of
 from app.storage.store import Tx
@@ -57,14 +54,3 @@ def subject(visit: Visit, tx: Tx, meter_id: str) -> Subject:
     if named and not model:
         raise NotFoundError("unknown_model", f"The meter {meter.id} has no model {named!r}.")
     return Subject(meter, series.extent(tx, meter), models, model)
-
-
-def axis(meter: Meter, step: Step | str) -> str:
-    """The unit of a meter's values on a grid."""
-    return meter.unit if meter.kind in LEVELS else wording.per(meter.unit, step)
-
-
-def on_grid(tx: Tx, meter: Meter, **query: Any) -> dict[str, Any]:
-    """A meter's value at each time of a grid."""
-    found = readings.page(tx, meter.id, ReadingsQuery(**query)).readings
-    return {row["timestamp"]: row["value"] for row in found}
