@@ -59,3 +59,10 @@ def test_orders_of_zero_leave_the_mean_week():
     y = seasonal_process(3, 168)
     _, predict = fitted("sarma", frame(y), ar=0, ma=0)
     assert predict(frame(y, 168)) == pytest.approx(y.reshape(3, 168).mean(axis=0))
+
+
+@pytest.mark.parametrize("weeks", [6, 12, 30])
+def test_sarma_never_moves_against_a_new_level(weeks):
+    y = 100 + noise(168 * weeks)
+    _, predict = fitted("sarma", frame(y))
+    assert predict(frame(np.append(y, np.full(4 * 168, 150)), 168))[24:].mean() > 99

@@ -16,6 +16,8 @@ from app.analytics.forecasting.frame import Flags, Floats, Frame
 
 _TERMS = ("ar", "ma", "seasonal_ar", "seasonal_ma")
 _LARGEST_PARTIAL = 0.995
+_FIRMNESS = 3.0
+"""The weight of the penalty on moving against a lasting change."""
 _SHRINKAGE = 1.0
 """Settles AR and MA factors that cancel; it weighs as much as one reading."""
 
@@ -76,8 +78,13 @@ def _fit_errors(u: Floats, orders: list[int], week: int) -> dict[str, Floats]:
     from scipy.optimize import least_squares
 
     def residuals(partials: Floats, whole: Floats, scored: Flags) -> Floats:
-        errors = _surprises(_coefficients(partials, orders), whole, week)[scored]
-        return np.append(errors, _SHRINKAGE * np.sqrt(np.mean(errors**2)) * partials)
+        model = _coefficients(partials, orders)
+        errors = _surprises(model, whole, week)[scored]
+        # Errors about their own weekly means sum to zero. A fit left free to learn that would answer a
+        # lasting rise with a fall, so the share of a lasting change that it follows is held above zero.
+        against = min(1 - (1 - model["seasonal_ar"].sum()) / (1 + model["seasonal_ma"].sum()), 0)
+        penalties = np.append(_SHRINKAGE * partials, _FIRMNESS * np.sqrt(len(errors)) * against)
+        return np.append(errors, np.sqrt(np.mean(errors**2)) * penalties)
 
     measured, partials, spread = ~np.isnan(u), np.zeros(sum(orders)), np.nanstd(u)
     if len(partials) and spread > 1e-9:
