@@ -97,7 +97,9 @@ class ProjectIn(Request):
         description="Physical effects. A driver that contradicts its own is dropped.",
     )
     temperature: Id | None = Field(None, description="The outdoor one among the drivers; found by its unit.")
-    calendar: bool | None = Field(None, description="Use weekdays, hours and holidays; yes, unless monthly.")
+    calendar: bool | None = Field(
+        None, description="Use weekdays, hours and holidays; by default where they help."
+    )
     season: bool | None = Field(None, description="Use the time of year; `ensemble` does, given a year.")
     min_coverage: float = Field(
         0.98, ge=0.5, le=1, description="A period measured this far is scaled up and used."

@@ -68,8 +68,8 @@ def mutual_information(found: Candidates) -> Scores:
     for name in found.names:
         values, is_label = found.columns([name])[rows], name in found.labels
         if is_label:
-            values = np.unique(values, axis=0, return_inverse=True)[1].reshape(-1, 1)
-        if is_label and np.bincount(values[:, 0]).max() < 2:
+            values = np.unique(values, axis=0, return_inverse=True)[1].reshape(-1, 1).astype(float)
+        if is_label and len(np.unique(values)) == len(values):
             scores[name] = 0.0
         else:
             scores[name] = float(

@@ -35,7 +35,7 @@ def _decided(periods: Periods, settings: Settings) -> Settings:
     """The settings with the calendar and the selection decided."""
     eliminate = settings.algorithm == "auto" and validation.has_few_rows(periods)
     selection = settings.selection if settings.selection != "auto" else "backward" if eliminate else "none"
-    calendar = not periods.step.months if settings.calendar is None else settings.calendar
+    calendar = validation.needs_calendar(periods) if settings.calendar is None else settings.calendar
     return replace(settings, selection=selection, calendar=calendar)
 
 

@@ -43,7 +43,8 @@ def _over_fitting(summary: State, candidates: int) -> Iterator[Notice]:
         yield Notice(
             "over_fitting",
             f"{metrics['periods']} periods for {candidates} candidate drivers is under "
-            f"{_PERIODS_PER_CANDIDATE} for each, so a driver may fit by chance. Offer fewer or lengthen the baseline.",
+            f"{_PERIODS_PER_CANDIDATE} for each, so a driver may fit by chance. "
+            "Offer fewer, or lengthen the baseline.",
         )
     fitted = metrics["cv_rmse"] or 0
     unseen = max(metrics["held_out_cv_rmse"] or 0, (metrics["hold_out_cv_rmse"] or 0) / 2)
@@ -110,7 +111,7 @@ def fit_warnings(
 
 def thin_coverage(used: int, offered: int, name: str, limit: float) -> list[Notice]:
     """A warning if too many of a span's periods were left out."""
-    detail = f"Only {used} of the {offered} {name} periods could be used; `exclusions` lists the others."
+    detail = f"Only {used} of the {offered} {name} periods could be used; the exclusions list the others."
     return [Notice("thin_coverage", detail)] if used < limit * offered else []
 
 

@@ -23,7 +23,7 @@ def metrics(energy: Array, fitted: Array, held_out: Array, late: Array, paramete
     errors = held_out if parameters is None else energy - fitted
     freedom, level = max(len(energy) - (parameters or 0), 1), float(abs(energy.mean()))
     standard_error = float(np.sqrt(errors @ errors / freedom))
-    unexplained = ratio(errors @ errors, energy.var() * len(energy))
+    unexplained = ratio(float(errors @ errors), energy.var() * len(energy))
     return {
         "periods": len(energy),
         "parameters": parameters,

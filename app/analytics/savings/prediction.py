@@ -23,7 +23,8 @@ def _bootstrap(name: str, periods: Periods, settings: Settings) -> State:
     """Refits to blocks drawn with replacement, and draws of their errors on the blocks that they missed."""
     random = np.random.default_rng(0)
     parts = np.array_split(np.arange(len(periods)), min(len(periods), 4 * BLOCKS))
-    models, errors = [], []
+    models: list[algorithms.Model] = []
+    errors = []
     while len(models) < _REFITS:
         rows = np.sort(
             np.concatenate([parts[drawn] for drawn in random.integers(len(parts), size=len(parts))])

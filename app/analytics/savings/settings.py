@@ -37,7 +37,7 @@ class Settings:
     signs: dict[str, str] = field(default_factory=dict)
     """`positive` or `negative` for the drivers whose physical effect is known."""
     calendar: bool | None = None
-    """Without a choice, the calendar is used at any resolution finer than a month."""
+    """Without a choice, the calendar is used below a month, unless process drivers make it useless."""
     season: bool | None = None
     """Without a choice, the time of year is used by `ensemble`, if the baseline covers a year."""
     prediction_interval: str = "auto"

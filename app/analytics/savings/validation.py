@@ -49,13 +49,29 @@ def for_algorithm(name: str, periods: Periods, settings: Settings) -> Settings:
 
 def trial(name: str, periods: Periods, settings: Settings, progress: Progress = no_progress) -> Trial:
     """Fit without each fold in turn, and predict it."""
-    models, errors, tests = [], np.empty(len(periods)), folds(len(periods))
+    models: list[algorithms.Model] = []
+    errors, tests = np.empty(len(periods)), folds(len(periods))
     settings = for_algorithm(name, periods, settings)
     for test in tests:
         progress(len(models) / len(tests))
         models.append(algorithms.fit(name, periods.take(np.delete(np.arange(len(periods)), test)), settings))
         errors[test] = periods.energy[test] - algorithms.predict(models[-1], periods.take(test))
     return Trial(name, models, errors)
+
+
+def _has_process_drivers(periods: Periods) -> bool:
+    return any(name != periods.temperature for name in periods.drivers)
+
+
+def needs_calendar(periods: Periods) -> bool:
+    """Whether to use the calendar. Beside production it has to lower the held-out error of least squares.
+
+    A process that runs around the clock has no weekly pattern, and weekdays would learn its campaigns.
+    """
+    if has_few_rows(periods) or not _has_process_drivers(periods):
+        return not periods.step.months
+    errors = [trial("least_squares", periods, Settings(calendar=used)).errors for used in (True, False)]
+    return rmse(errors[0]) < rmse(errors[1])
 
 
 def candidates(periods: Periods, settings: Settings) -> list[str]:
@@ -65,8 +81,7 @@ def candidates(periods: Periods, settings: Settings) -> list[str]:
         return names
     if settings.calendar and periods.step.nominal < DAY_SECONDS:
         names.append("towt")
-    has_process_drivers = any(name != periods.temperature for name in periods.drivers)
-    return [*names, "piecewise", *["lightgbm"] * has_process_drivers, "ensemble"]
+    return [*names, "piecewise", *["lightgbm"] * _has_process_drivers(periods), "ensemble"]
 
 
 def simplest_good(trials: list[Trial], *, few_rows: bool) -> Trial:

@@ -81,7 +81,7 @@ def test_periods_add_up_to_the_total_at_any_resolution():
     "settings",
     [
         {},
-        {"algorithm": "regimes", "options": {"regimes": 3}},
+        {"algorithm": "regimes", "options": {"regimes": 5}},
         {"algorithm": "regimes", "options": {"clustering": "shifts"}},
     ],
     ids=["auto", "regimes by inputs", "regimes by shifts"],
@@ -89,7 +89,8 @@ def test_periods_add_up_to_the_total_at_any_resolution():
 def test_a_loss_on_the_simulated_dryer_is_put_down_to_its_product(settings):
     made = simulate_dryer(START, 42, loss=0.08, loss_from=START + pd.Timedelta(days=28))
     site = rows(step="PT15M", **{name: column.to_numpy() for name, column in made.items()})
-    found = measured(site, 28 * 96, calendar=False, **settings)
+    found = measured(site, 28 * 96, **settings)
+    assert not found.fit["summary"]["calendar"]
     groups = {
         one["group"]: one
         for one in breakdown(found, found.periods.labels, found.fit["labels"])

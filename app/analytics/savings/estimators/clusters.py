@@ -8,7 +8,7 @@ import pandas as pd
 from app.analytics.savings.estimators.base import Array, Rows, scaling
 from app.analytics.savings.estimators.linear import pls_directions
 
-_COMPONENTS = 3
+_COMPONENTS = 6
 _NEIGHBOURS = 5
 _PROFILE_POINTS = 8
 _RADIUS_SHARES = np.linspace(0.3, 0.95, 14)

@@ -43,7 +43,7 @@ def _best_on_blocks(path: Path, z: Array, y: Array) -> int:
 
 def least_squares(x: Array, y: Array) -> State:
     """Ordinary least squares."""
-    return _scaled(x, y, lambda z, target: (np.linalg.lstsq(z, target, rcond=1e-10)[0], {}))
+    return _scaled(x, y, lambda z, target: (np.linalg.lstsq(z, target, rcond=1e-10)[0].astype(float), {}))
 
 
 def _ridge_path(z: Array, y: Array, alphas: Array) -> Array:

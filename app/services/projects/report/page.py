@@ -17,6 +17,7 @@ from app.storage.store import Tx
 
 _MOST_POINTS = 800
 _MOST_ROWS = 62
+_STEP_NAMES = {Step(seconds=900): "quarter-hour", HOUR: "hour", DAY: "day", WEEK: "week", MONTH: "month"}
 
 
 def _percent(share: float | None, decimals: int = 1) -> str:
@@ -63,7 +64,11 @@ def _comparison(
     )
     chart, x = charts.over_time(grid[sums.index], sums), charts.seconds(grid[sums.index])
     gaps = np.flatnonzero(np.diff(sums.index) > 1) + 1
-    return {"chart": chart, "step": step, **{name: chart.line(x, sums[name], gaps) for name in sums}}
+    return {
+        "chart": chart,
+        "step": _STEP_NAMES.get(step, step),
+        **{name: chart.line(x, sums[name], gaps) for name in sums},
+    }
 
 
 def _cumulative(result: Result) -> dict[str, Any]:
@@ -71,7 +76,7 @@ def _cumulative(result: Result) -> dict[str, Any]:
     table = result.found.table(
         _coarse_enough(rows.step, rows.starts[0], rows.ends[-1], _MOST_POINTS, [HOUR, DAY, WEEK])
     )
-    times = rows.starts[:1].append(pd.DatetimeIndex(table["end"].clip(upper=rows.ends[-1])))
+    times = rows.starts[:1].append(pd.DatetimeIndex(table["end"]))
     value, lower, upper = (np.append(0, table[f"cumulative{part}"]) for part in ("", "_lower", "_upper"))
     chart, x = charts.over_time(times, [lower, upper]), charts.seconds(times)
     return {"chart": chart, "line": chart.line(x, value), "band": chart.band(x, lower, upper)}
