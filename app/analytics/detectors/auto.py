@@ -6,6 +6,7 @@ Limits are in usual errors (see `surprise`), and a score is a share of its limit
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from app.analytics.detectors.base import Detection, Evidence, Finding, Kind, Options
 from app.analytics.detectors.cusum import Cusum, Spell, spells
@@ -14,14 +15,15 @@ from app.analytics.detectors.runs import runs
 from app.analytics.detectors.surprise import surprise
 from app.analytics.forecasting.frame import Floats
 
-_SPIKE = 5.0
-_SHIFT = Cusum(slack=1.2, cap=4, limit=30)
-_DRIFT = Cusum(slack=0.6, cap=2, limit=100)
-_LOW = 0.6
+_SPIKE = 4.5
+_SHIFT = Cusum(slack=1.3, cap=4, limit=20)
+_DRIFT = Cusum(slack=0.8, cap=2.5, limit=90)
+_LOW = 0.5
 """Too little use matters less than too much, so its surprises count for this much."""
 _JUMP = 3.0
 """A shift that rises this far above an alarm that is running already is an alarm of its own."""
-_DRIFT_DAYS = 7
+_DRIFT_DAYS = 3.5
+_PAUSE_DAYS = 6
 
 
 def _joined(found: list[Spell], gap: int) -> list[Spell]:
@@ -65,10 +67,29 @@ def _stands_out(spell: Spell, surprises: Floats, day: int, running: list[Spell],
     return bool(opening.mean() - surprises[max(spell.start - day, 0) : spell.start].mean() >= by)
 
 
-def _is_drift(spell: Spell, surprises: Floats, day: int) -> bool:
-    """Whether it is long and came on gradually."""
-    inside = surprises[spell.start : spell.end]
-    return len(inside) >= _DRIFT_DAYS * day and inside[: 2 * day].mean() < 0.75 * inside[2 * day :].mean()
+def _is_drift(spell: Spell, evidence: Evidence) -> bool:
+    """Whether it is long, and use came to its level gradually. Errors cannot tell: the baseline follows use."""
+    day, length = evidence.per_day, spell.end - spell.start
+    week, values = 7 * day, np.where(evidence.holiday | evidence.excused, np.nan, evidence.value)
+    weeks = min(spell.start // week - 1, 3)
+    if length < _DRIFT_DAYS * day or weeks < 1:
+        return False
+    before = pd.DataFrame(values[spell.start - (weeks + 1) * week : spell.start - week].reshape(-1, week))
+    level = pd.Series(values[spell.start - week : spell.end] - np.resize(before.median(), week + length))
+    jump = level.iloc[week : week + 2 * day].mean() - level.iloc[week - 2 * day : week].mean()
+    return bool(abs(jump) < abs(level.iloc[-length // 3 :].mean()) / 2)
+
+
+def _with_drifts_joined(found: list[Spell], evidence: Evidence) -> list[tuple[Spell, bool]]:
+    """Each spell and whether it is a drift. A drift fades whenever the baseline catches up, yet is one."""
+    joined: list[tuple[Spell, bool]] = []
+    for each in found:
+        drifts = _is_drift(each, evidence)
+        if drifts and joined and joined[-1][0].end - joined[-1][0].start > evidence.per_day:
+            *earlier, each = _joined([joined[-1][0], each], _PAUSE_DAYS * evidence.per_day)
+            joined = joined if earlier else joined[:-1]
+        joined.append((each, drifts))
+    return joined
 
 
 def _side(evidence: Evidence, surprises: Floats, rises: bool) -> list[Finding]:
@@ -88,9 +109,12 @@ def _side(evidence: Evidence, surprises: Floats, rises: bool) -> list[Finding]:
     ]
     rest = [each for each in shifts + drifts + peaks if each not in apart]
     findings = []
-    for each in _joined(rest, day) + _joined(apart, day):
+    named = _with_drifts_joined(_joined(rest, day), evidence) + [
+        (each, False) for each in _joined(apart, day)
+    ]
+    for each, drifting in named:
         kind: Kind = "high" if rises else "low"
-        if _is_drift(each, surprises, day):
+        if drifting:
             kind = "drift"
         elif rises and (each.end - each.start) * hours <= SPIKE_HOURS:
             kind = "spike"

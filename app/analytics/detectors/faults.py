@@ -22,6 +22,8 @@ HISTORY_WEEKS = 8
 
 _ZERO = 0.01
 """A reading under this share of the meter's usual one counts as zero."""
+_JITTER = 0.001
+"""A stuck value may still wobble by this share, if that is far less than the meter usually moves."""
 _HABIT = 0.02
 """What a meter does for this share of its time is a habit."""
 _ZERO_IS_REAL_DAYS = 21
@@ -77,7 +79,8 @@ def _frozen(values: Floats, per_day: int) -> list[Fault]:
     """One value repeated through hours in which the meter usually moves, unless it often rests there."""
     week, least = 7 * per_day, max(per_day // 6, 2)
     moves = np.abs(np.diff(values, prepend=np.nan))
-    still = moves <= 1e-9 * np.abs(values)
+    usual = pd.Series(moves).rolling(HISTORY_WEEKS * week, min_periods=1).mean().to_numpy()
+    still = moves <= np.clip(usual / 20, 1e-9 * np.abs(values), _JITTER * np.abs(values))
     found = []
     for start, end in runs(still):
         if end - start < least or start < week:

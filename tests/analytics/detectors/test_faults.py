@@ -67,6 +67,13 @@ def test_a_machine_that_rests_at_zero_or_on_standby_may_stand_still_for_days():
         assert found(values) == []
 
 
+def test_a_stuck_value_may_wobble_but_a_steady_load_is_not_stuck():
+    values, wobble = plant(), np.random.default_rng(1).normal(0, 0.005, len(TIMES))
+    values[TUESDAY : TUESDAY + 48] = 60 + wobble[:48]
+    assert found(values) == [("frozen", TUESDAY + 1, TUESDAY + 48)]
+    assert found(60 + np.cumsum(10 * wobble)) == []
+
+
 def test_a_new_level_of_a_noiseless_meter_is_not_frozen():
     values = 20 + 80 * WORKING
     values[TUESDAY:] *= 1.5
