@@ -20,7 +20,7 @@ _AROUND = 100
 
 
 class _Pace:
-    """The size of a large but ordinary step near each sample. Steps beside a fall or a zero are not ordinary."""
+    """The size of a large but ordinary step near each sample. None beside a fall or a zero counts."""
 
     def __init__(self, values: Floats) -> None:
         steps = np.diff(values)

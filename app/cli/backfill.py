@@ -136,9 +136,8 @@ def _patiently(service: Service, body: bytes, query: dict[str, Any]) -> dict[str
 
 
 def _describe(console: Console, parsed: Parsed, known: dict[str, Meter]) -> None:
-    console.print(
-        f"Read as: {', '.join(f'{name}={value}' for name, value in parsed.read_as.items() if name != 'columns')}"
-    )
+    detected = (f"{name}={value}" for name, value in parsed.read_as.items() if name != "columns")
+    console.print(f"Read as: {', '.join(detected)}")
     for name, batch in parsed.batches.items():
         if len(batch.times):
             first, last = (known[name].stamp(int(one)) for one in batch.times[[0, -1]])

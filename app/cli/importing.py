@@ -36,7 +36,7 @@ def import_file(
         str | None, typer.Option(envvar="ENBASE_API_KEY", help="With --url: a key to read and ingest.")
     ] = None,
 ) -> None:
-    """Load files of readings of any length. Each is checked whole, then stored in parts; rerunning is harmless."""
+    """Load long files of readings. Each is checked whole, then stored in parts; rerunning is harmless."""
     from app.cli import backfill
 
     named = {

@@ -123,7 +123,7 @@ def _spring(
 def _count_periods(
     placed: Placed, stamps: Stamps, at: Index, change: tuple[int, int, int], empty: Index
 ) -> Index:
-    """Place a changing day's periods if they are counted through, as 1 to 23 or 25; give back the other rows."""
+    """Place a changing day's periods if they are counted through, as 1 to 23 or 25. Gives the other rows."""
     before, after, instant = change
     day = (instant + before - (after < before)) // DAY
     rows = at[stamps.days[at] == day]

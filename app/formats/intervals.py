@@ -21,7 +21,7 @@ def spoken(seconds: int) -> str:
 
 
 def _inferred(stamps: Stamps, step: int, findings: Findings) -> str:
-    """What stamps mark when nothing says so. Days that run from 00:15 to midnight are stamped at their ends."""
+    """What stamps mark when nothing says so. Days from 00:15 to midnight are stamped at their ends."""
     if (stamps.clock == DAY).any():
         return "end"
     wall = stamps.wall
@@ -66,6 +66,9 @@ def _rounded_up(stamps: Stamps, step: int) -> Stamps:
 
 def marked(stamps: Stamps, stamp: str | None, shape: MeterShape, findings: Findings) -> tuple[Stamps, str]:
     """The stamps, and whether they are each interval's `start` or `end`."""
+    if stamps.is_range and stamp == "end":
+        findings.warn("stamp_ignored", "The file gives the start of each interval too, so that was used.")
+    stamp = "end" if stamps.period else "start" if stamps.is_range else stamp
     if shape.interval is None or not shape.has_spans:
         if stamp == "end" and shape.kind == "rate" and not stamps.period:
             findings.warn(

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import islice
 
 from app.analytics.notices import InputError
 from app.formats.cells.quality import quality_word
@@ -80,6 +81,8 @@ def _rates(text: str) -> bool:
 @lru_cache(maxsize=20_000)
 def _series(head: str, name: str) -> tuple[str, SeriesName, str | None]:
     """A series' key and name, and the quality that a tag gives it."""
+    if len(head) + len(name) > LONGEST_KEY:
+        raise _LineError("invalid_line", f"The names are longer than {LONGEST_KEY} characters in all.")
     parts = _HEAD.fullmatch(head)
     if parts is None:
         raise _LineError("invalid_line", "A tag needs a name and a value; escape spaces, commas and =.")
@@ -102,7 +105,7 @@ def _value(text: str) -> float | str:
 def _fields(name: str, value: str, rest: str) -> tuple[list[tuple[str, str]], str | None]:
     """The fields, apart from the one that rates the others."""
     pairs = [(name, value), *_FIELD.findall(rest)]
-    for at, (other, text) in enumerate(pairs):
+    for at, (other, text) in enumerate(pairs if "uality=" in f"{name}={rest}".lower() else ()):
         if other.lower() == "quality" and (text[-1] in '"iu' or text.isdigit()):
             del pairs[at]
             return pairs, text[1:-1] if text[-1] == '"' else text.rstrip("iu")
@@ -111,53 +114,73 @@ def _fields(name: str, value: str, rest: str) -> tuple[list[tuple[str, str]], st
 
 def _place(found: Lines, head: str, name: str) -> tuple[int, str | None]:
     """A series' place among those found, and the quality that a tag gives it."""
-    if len(head) + len(name) > LONGEST_KEY:
-        raise _LineError("invalid_line", f"The names are longer than {LONGEST_KEY} characters in all.")
-    key, series, quality = _series(head, name)
-    if key not in found.keys:
-        found.keys[key] = len(found.names)
+    key, series, quality = _series(head[: LONGEST_KEY + 1], name[: LONGEST_KEY + 1])
+    place = found.keys.setdefault(key, len(found.names))
+    if place == len(found.names):
         found.names.append(series)
-    return found.keys[key], quality
+    return place, quality
 
 
 def _text(content: bytes, limits: Limits) -> str:
     content = unpack.gunzip(content, limits.tree_size)
-    if max(content.count(b"\n"), content.count(b"=") // 8) > limits.tree_rows:
+    if max(content.count(b"\n"), content.count(b"=") // 4) > limits.tree_rows:
         raise InputError("too_many_rows", f"The body has over {limits.tree_rows:,} lines: send it in parts.")
-    return content.decode("utf-8-sig", "replace").replace("\0", "\ufffd") + "\n"
+    return content.decode("utf-8-sig", "replace").replace("\0", "\ufffd").rstrip("\n") + "\n"
+
+
+def _add_plain(found: Lines, lot: list[re.Match[str]], scale: int) -> bool:
+    """Add at once lines that each have one sound float and a time, as most do. False if they differ."""
+    heads, names, texts, rests, stamps = zip(*(match.groups() for match in lot), strict=True)
+    if any(rests) or not all(stamps):
+        return False
+    try:
+        values = list(map(float, texts))
+        times = [int(stamp) * scale // 1000 for stamp in stamps]
+        if min(times) < _EARLIEST or max(times) >= _LATEST or max(max(values), -min(values)) > LARGEST:
+            return False
+        pairs = list(zip(heads, names, strict=True))
+        places = {pair: _place(found, *pair) for pair in dict.fromkeys(pairs)}
+    except (ValueError, _LineError):
+        return False
+    series, qualities = zip(*map(places.__getitem__, pairs), strict=True)
+    found.series += series
+    found.times += times
+    found.values += values
+    found.qualities += qualities
+    return True
+
+
+def _add(found: Lines, match: re.Match[str], scale: int, now: int) -> None:
+    head, name, value, rest, stamp = match.groups()
+    if head is None:
+        if (line := match[0].strip()) and line[0] != "#":
+            found.rejected.append((line, "invalid_line", "A line is `measurement[,tag=v] field=v [time]`."))
+        return
+    time = int(stamp) * scale // 1000 if stamp else now
+    if not _EARLIEST <= time < _LATEST:
+        detail = "The time is not between 1971 and 2200: check precision."
+        found.rejected.append((match[0].strip(), "time_out_of_range", detail))
+        return
+    pairs, quality = _fields(name, value, rest) if rest else (((name, value),), None)
+    for name, value in pairs:
+        try:
+            reading, (place, tagged) = _value(value), _place(found, head, name)
+        except _LineError as error:
+            found.rejected.append((match[0][:2000].strip(), *error.args))
+            continue
+        found.series.append(place)
+        found.times.append(time)
+        found.values.append(reading)
+        found.qualities.append(quality or tagged)
 
 
 def read_lines(content: bytes, precision: str, now: int, limits: Limits) -> Lines:
     """Every point that can be read, in microseconds. A line without a time is taken at `now`."""
-    found, scale = Lines(), NANOSECONDS[precision]
-    seen: dict[tuple[str, str], tuple[int, str | None]] = {}
-    for match in _LINE.finditer(_text(content, limits)):
-        head, name, value, rest, stamp = match.groups()
-        if head is None:
-            if (line := match[0].strip()) and line[0] != "#":
-                found.rejected.append(
-                    (line, "invalid_line", "A line is `measurement[,tag=v] field=v [time]`.")
-                )
-            continue
-        time = int(stamp) * scale // 1000 if stamp else now
-        if not _EARLIEST <= time < _LATEST:
-            detail = "The time is not between 1971 and 2200: check precision."
-            found.rejected.append((match[0].strip(), "time_out_of_range", detail))
-            continue
-        pairs, quality = _fields(name, value, rest) if rest else (((name, value),), None)
-        for name, value in pairs:
-            try:
-                reading = _value(value)
-                place, tagged = seen.get((head, name)) or seen.setdefault(
-                    (head, name), _place(found, head, name)
-                )
-            except _LineError as error:
-                found.rejected.append((match[0].strip(), *error.args))
-                continue
-            found.series.append(place)
-            found.times.append(time)
-            found.values.append(reading)
-            found.qualities.append(quality or tagged)
-        if len(found.times) > limits.tree_rows or len(found.keys) > _MOST_SERIES:
+    found, scale, matches = Lines(), NANOSECONDS[precision], _LINE.finditer(_text(content, limits))
+    while lot := list(islice(matches, 200)):
+        if not _add_plain(found, lot, scale):
+            for match in lot:
+                _add(found, match, scale, now)
+        if len(found.times) + len(found.rejected) > limits.tree_rows or len(found.keys) > _MOST_SERIES:
             raise InputError("too_many_rows", "The body has too many fields or series: send it in parts.")
     return found

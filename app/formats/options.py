@@ -101,7 +101,7 @@ class Limits:
 
     size: int = 64 * 2**20
     """Bytes, once a gzip file, an archive or a workbook is unpacked."""
-    rows: int = 2_000_000
+    rows: int = 1_200_000
     """Rows of a table, and readings."""
     columns: int = 2_000
     depth: int = 32

@@ -100,7 +100,7 @@ def _from_table(
     if isinstance(target, MeterShape):
         batches = {"": read_table(table, target, options, tested, findings)}
     else:
-        batches = read_many_table(table, target, options, tested, findings)
+        batches = read_many_table(table, target, options, tested, limits, findings)
     for meter, batch in batches.items() if stops else ():
         shape = target if isinstance(target, MeterShape) else target(meter)
         if shape and stops:

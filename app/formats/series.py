@@ -134,8 +134,10 @@ def _converted(series: Series, times: Index, shape: MeterShape, coarse: bool, fi
 
 def _once_each(
     series: Series, times: Index, shape: MeterShape, findings: Findings, conflict: Conflict | None
-) -> Index:
+) -> Index | slice:
     """The positions to keep, in time order. A time with two different readings keeps neither."""
+    if (np.diff(times) > 0).all():
+        return slice(None)
     order = np.argsort(times, kind="stable")
     first = np.append(True, np.diff(times[order]) > 0)
     if first.all():
@@ -205,9 +207,7 @@ def to_batch(
     stamps = series.stamps
     if way and series.stamp != "start" and stamps.has_clock and not stamps.period:
         stamps = with_late_midnights(stamps, shape.interval.nominal * MICROS if shape.interval else 0)
-    stamps, stamp = intervals.marked(
-        stamps, "end" if stamps.period else options.stamp or series.stamp, shape, findings
-    )
+    stamps, stamp = intervals.marked(stamps, options.stamp or series.stamp, shape, findings)
     timezone = options.timezone or stamps.zone or shape.timezone
     empty = pd.isna(series.values) | (series.values == 0)
     placed = place(stamps, timezone, ends=stamp == "end", ordered=bool(way), empty=empty)
@@ -215,7 +215,8 @@ def to_batch(
     kept &= intervals.lengths_agree(stamps, placed.near_change, series.rows, shape, findings)
     if (stamps.offsets == LOCAL).any():
         findings.read_as.setdefault("timezone", timezone)
-    times = intervals.starts(placed.times, stamps, stamp, shape, timezone)[kept]
+    times = intervals.starts(placed.times, stamps, stamp, shape, timezone)
+    times = times if kept.all() else times[kept]
     series = series.take(kept)
     del placed, stamps
     if not len(times):

@@ -72,7 +72,7 @@ class CrossCorrelation(Answer):
 
 
 class QualityReport(Answer):
-    """How sound a meter's readings are, and what its load looks like. Values are for a step of `resolution`."""
+    """A meter's soundness and the shape of its load. Values are for a step of `resolution`."""
 
     table: ClassVar = "profile"
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from app.storage.store import Tx
 from app.storage.tables import now
 from app.storage.tables.meters import CorrectionRow, MeterRow, ReadingRow
 
-_CHUNK = 50_000
+_CHUNK = 500
 _BAD = 2
 _HAS_VALUE = or_(ReadingRow.value.is_not(None), ReadingRow.label.is_not(None))
 _USABLE = _HAS_VALUE & (ReadingRow.quality != _BAD)
@@ -54,7 +55,7 @@ class Points:
 
     def where(self, keep: Any) -> "Points":
         """Only those points."""
-        if keep.dtype == bool and keep.all():
+        if isinstance(keep, np.ndarray) and keep.dtype == bool and keep.all():
             return self
         return Points(self.meters[keep], self.times[keep], self.values[keep], self.quality[keep])
 
@@ -70,8 +71,7 @@ def _arrays(cursor: Any, *, labels: bool) -> NDArray[Any]:
     layout = np.dtype(
         [("meter", "i8"), ("time", "i8"), ("value", "O" if labels else "f8"), ("quality", "i1")]
     )
-    chunks = iter(lambda: cursor.fetchmany(_CHUNK), [])
-    return np.concatenate([np.empty(0, layout), *(np.array(chunk, dtype=layout) for chunk in chunks)])
+    return np.fromiter(chain.from_iterable(iter(lambda: cursor.fetchmany(_CHUNK), [])), layout)
 
 
 def _rows(table: NDArray[Any]) -> Rows:

@@ -26,7 +26,14 @@ def table(heading, *values, minutes=15):
     [
         *(("Usage_kWh", 8), ("Energy [Wh]", 0.008), ("MWH", 8000), ("Leistung (kW)", 2), ("power_w", 0.002)),
         *(("電力量(kWh)", 8), ("Мощность кВт", 2), ("activePowerKW", 2), ("Last in MW", 2000), ("kWh/h", 2)),
-        *(("Line (A)", 8), ("Energy (min)", 8), ("Wirkleistung kW (15 min)", 2)),
+        *(
+            ("Line (A)", 8),
+            ("energy_k_wh", 8),
+            ("Megawatt hours", 8000),
+            ("Watts", 0.002),
+            ("Energy (min)", 8),
+            ("Wirkleistung kW (15 min)", 2),
+        ),
     ],
 )
 def test_a_headings_unit_becomes_the_meters(heading, value):

@@ -10,6 +10,7 @@ from app.api.dependencies import Db, PathId
 from app.api.routing import new_router
 from app.schemas.ingest import Ingested, IngestQuery
 from app.services.ingest import bodies
+from app.services.limits import memory_returned
 
 router = new_router("readings", "/v1")
 
@@ -18,11 +19,13 @@ router = new_router("readings", "/v1")
 @needs("ingest")
 def send_readings(content: Upload, tx: Db, id: PathId, query: Annotated[IngestQuery, Query()]) -> Ingested:
     """Store one meter's readings. Resending is harmless."""
-    return bodies.for_one(tx, id, content, query)
+    with memory_returned(content):
+        return bodies.for_one(tx, id, content, query)
 
 
 @router.post("/readings", openapi_extra=UPLOAD)
 @needs("ingest")
 def send_many_readings(content: Upload, tx: Db, query: Annotated[IngestQuery, Query()]) -> Ingested:
     """Store the readings of many meters: each names its `meter`, or each meter has a column."""
-    return bodies.for_many(tx, content, query)
+    with memory_returned(content):
+        return bodies.for_many(tx, content, query)

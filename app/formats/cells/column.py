@@ -30,6 +30,7 @@ _LONGEST_TEXT = 400
 _MOST_SHAPES = 4000
 _MOST_LABELS = 100_000
 _SAMPLE = 48
+_LOT = 50_000
 _MASKS = np.array([256**count - 1 for count in range(9)], dtype=np.uint64)
 _ZEROED = str.maketrans("123456789", "0" * 9)
 _UNSEEN = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u2060\ufeff]")
@@ -61,6 +62,11 @@ def groups(codes: Index) -> list[Index]:
     return np.split(order, np.cumsum(counts)[:-1]) if len(counts) else []
 
 
+def _firsts(codes: Index) -> Index:
+    """Where each code first appears, of codes that are numbered in order of appearance."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """Cells as UTF-8 in `data`, which ends in `PADDING`."""
@@ -88,7 +94,7 @@ class Column:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def take(self, at: Index) -> "Column":
+    def take(self, at: Index | slice) -> "Column":
         """Only those cells."""
         return Column(self.data, self.starts[at], self.lengths[at])
 
@@ -140,7 +146,7 @@ class Column:
     def labels(self) -> tuple[Index, list[str]]:
         """The different cleaned texts, and for each cell its place among them."""
         codes = self.codes()
-        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+        firsts = _firsts(codes)
         if len(firsts) > _MOST_LABELS:
             raise InputError(
                 "too_many_rows",
@@ -153,15 +159,22 @@ class Column:
 
     @cached_property
     def shapes(self) -> list[tuple[str, Index]]:
-        """Each shape and its cells. Where there are thousands of shapes, only the commonest."""
-        codes = self.codes(by_shape=True)
-        counts = np.bincount(codes)
-        if len(counts) > _MOST_SHAPES:
-            ranks = np.full(len(counts), _MOST_SHAPES)
-            ranks[np.argsort(-counts, kind="stable")[:_MOST_SHAPES]] = np.arange(_MOST_SHAPES)
-            codes = ranks[codes]
-        found = groups(codes)[:_MOST_SHAPES]
-        return [(shape_of(self.raw(at[0])), at) for at in found if self.lengths[at[0]] <= _LONGEST_TEXT]
+        """Each shape and its cells, a lot at a time. Of thousands of shapes, only the commonest."""
+        lots: dict[str, list[Index]] = {}
+        for low in range(0, len(self), _LOT):
+            lot = self.take(slice(low, low + _LOT))
+            codes = lot.codes(by_shape=True)
+            counts = np.bincount(codes)
+            if len(counts) > _MOST_SHAPES:
+                ranks = np.full(len(counts), _MOST_SHAPES)
+                ranks[np.argsort(-counts, kind="stable")[:_MOST_SHAPES]] = np.arange(_MOST_SHAPES)
+                codes = ranks[codes]
+            for at in groups(codes)[:_MOST_SHAPES]:
+                shape = shape_of(lot.raw(at[0])) if lot.lengths[at[0]] <= _LONGEST_TEXT else None
+                if shape is not None and (shape in lots or len(lots) < _MOST_SHAPES):
+                    lots.setdefault(shape, []).append((at + low).astype(np.int32))
+        merged = ((shape, np.concatenate(parts)) for shape, parts in lots.items())
+        return [(shape, at[low : low + _LOT]) for shape, at in merged for low in range(0, len(at), _LOT)]
 
     def integers(self, at: Index, places: Sequence[int]) -> NDArray[np.int64]:
         """The number that the digits at those places spell in each of those cells; 0 for no places."""

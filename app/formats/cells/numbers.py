@@ -29,7 +29,7 @@ _BODIES = {
 @dataclass(frozen=True)
 class _Spelling:
     templates: dict[str, str]
-    """For each decimal mark that gives it a meaning, the number as Python spells it, with zeros for digits."""
+    """For each decimal mark that fits, the number as Python spells it, with zeros for digits."""
     grouped: frozenset[str]
     """The marks under which it has thousands separators."""
     has_unit: bool

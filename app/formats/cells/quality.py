@@ -9,21 +9,22 @@ from app.formats.cells.words import Words, tokens
 
 _WORDS = {
     BAD: Words(
-        """bad invalid missing error fault faulty failed null timeout offline no_data not_valid not_ok nok
-        not_connected comm_fail io_timeout n g fehlt fehlend fehlender fehler gestört gestörter ungültig
-        schlecht unbrauchbar nicht_verwendbar manquant invalide mancante ongeldig ontbrekend puuttuu mangler
-        saknas 欠測 異常 异常 결측"""
+        """bad invalid missing error fault faulty failed null timeout offline no_data not_valid
+        not_ok nok not_connected comm_fail io_timeout fehlt fehlend fehlender fehler gestört
+        gestörter ungültig schlecht unbrauchbar nicht_verwendbar manquant invalide mancante
+        ongeldig ontbrekend puuttuu mangler saknas 欠測 異常 异常 결측"""
     ),
     UNCERTAIN: Words(
-        """uncertain questionable suspect estimated estimate est substituted substitute interpolated provisional
-        temporary stale unvalidated not_validated e s f v ersatzwert geschätzt vorläufig vorläufiger unsicher
-        estimé estimée estimado estimada stimato stimata geschat voorlopig niet_gevalideerd ongevalideerd
-        arvioitu epävarma estimert estimeret beregnet uppskattad 推定 추정"""
+        """uncertain questionable suspect estimated estimate est substituted substitute
+        interpolated provisional temporary stale unvalidated not_validated e s f ersatzwert
+        geschätzt vorläufig vorläufiger unsicher estimé estimée estimado estimada stimato stimata
+        geschat voorlopig niet_gevalideerd ongevalideerd arvioitu epävarma estimert estimeret
+        beregnet uppskattad 推定 추정"""
     ),
     GOOD: Words(
-        """good ok okay valid validated actual measured metered real normal raw a r w wahr wahrer gültig gut
-        gemessen réel réelle mesuré brut reale medido gevalideerd uitgelezen gemeten mitattu målt avlest
-        uppmätt 正常 정상"""
+        """good ok okay valid validated actual measured metered real normal raw a g r w wahr
+        wahrer gültig gut gemessen réel réelle mesuré brut reale medido gevalideerd uitgelezen
+        gemeten mitattu målt avlest uppmätt 正常 정상"""
     ),
 }
 _CODE = re.compile(r"(-?[0-9]{1,10})(?:[.,]0*)?|(?:.*\()?(0x[0-9a-f]{1,8})\)?", re.IGNORECASE)
@@ -53,8 +54,8 @@ def quality_word(text: str) -> int | None:
 @lru_cache(maxsize=1024)
 def quality_of(text: str, scheme: str | None) -> int | None:
     """The quality that a cell states; None if it is not understood. An empty cell is good."""
-    if text.lower() in ("", "true", "false"):
-        return BAD if text.lower() == "false" else GOOD
+    if not text:
+        return GOOD
     match = _CODE.fullmatch(text)
     if not match:
         return quality_word(text)

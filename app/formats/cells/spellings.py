@@ -27,7 +27,8 @@ _MONTH_NAMES = (
     "september septembre septiembre settembre setembro syyskuuta września сентября сентябрь eylül",
     "october oktober octobre octubre ottobre outubro lokakuuta października октября октябрь ekim",
     "november novembre noviembre novembro marraskuuta listopada ноября ноябрь kasım",
-    "december dezember décembre diciembre dicembre dezembro desember joulukuuta grudnia декабря декабрь aralık",
+    "december dezember décembre diciembre dicembre dezembro desember joulukuuta "
+    "grudnia декабря декабрь aralık",
 )
 _MONTHS = [(name, number) for number, names in enumerate(_MONTH_NAMES, 1) for name in fold(names).split()]
 
@@ -61,7 +62,8 @@ _BETWEEN = _pattern(r" ?(?:\(@\.?\)|[^\W\d_]요일)?[ ,t_:/-]*(?:(?:at|um|a|a la
 _MERIDIEM = _pattern(r"(?<![a-z/])(?:(a)|p)\.? ?m\b\.?|(午前|오전|上午)|午後|오후|下午")
 _CLOCK = _pattern(
     r"(?P<hour>##?)(?:(?:[:.h]| ?[時时시] ?|(?=##(?:##)?(?!#)))(?P<minute>##|#(?=[:分분]))"
-    r"(?:(?:[:.]|[分분] ?)?(?P<second>##)(?:[.,:](?P<fraction>#+))?)?)?(?!#)(?: ?(?:uhr|hrs?|h)\b|[時时시分분秒초])?"
+    r"(?:(?:[:.]|[分분] ?)?(?P<second>##)(?:[.,:](?P<fraction>#+))?)?)?(?!#)"
+    r"(?: ?(?:uhr|hrs?|h)\b|[時时시分분秒초])?"
     r" ?(?P<rest>.*)"
 )
 _ZONE = _pattern(

@@ -36,7 +36,7 @@ class Stamps:
     """The zone that the file names for times without an offset."""
     has_clock: bool = False
     is_range: bool = False
-    """Each cell gave a start and an end."""
+    """The file gives each start and each end."""
     period: int = 0
     """Where the rows are numbered within their day, the length of a period; `clock` is then its end."""
 
@@ -66,7 +66,7 @@ class Stamps:
 
     def end_at(self, ends: "Stamps") -> None:
         """Take the lengths of the intervals from their ends, which may be times of day alone."""
-        dated = ends.days != NO_DAY
+        dated, self.is_range = ends.days != NO_DAY, True
         shift = np.where((ends.offsets != LOCAL) & (self.offsets != LOCAL), ends.offsets - self.offsets, 0)
         whole = ends.wall - self.wall - shift.astype(np.int64) * MICROS
         self.lengths = np.where(dated & (whole > -HOUR * 12), whole, (ends.clock - self.clock) % DAY)
@@ -111,7 +111,8 @@ def _read_number(column: Column, at: Index, spelt: Spelling, stamps: Stamps) -> 
         minutes = np.round(clock / MINUTE) * MINUTE
         near = np.abs(clock - minutes) <= DAY * 0.51 * 10.0 ** -len(spelt.fraction)
         stamps.clock[at] = np.where(near, minutes, np.round(clock / MICROS) * MICROS)
-        stamps.days[at] = column.integers(at, digits) - _EXCEL_1970
+        days = column.integers(at, digits) - _EXCEL_1970
+        stamps.days[at] = np.where(days >= 0, days, NO_DAY)
         stamps.has_clock |= bool(spelt.fraction)
     elif len(digits) in _EPOCH_DIGITS:
         power = _EPOCH_DIGITS[len(digits)]
@@ -188,7 +189,6 @@ class StampReader:
         if ends := [(one.end, at) for one, at in spelt if one.end]:
             order = self.order or self.findings.read_as.get("date_order")
             stamps.end_at(replace(self, order=order)._read(column, ends, clock))
-            stamps.is_range = True
         return stamps
 
     def _read(self, column: Column, spellings: list[tuple[Spelling, Index]], clock: Index | None) -> Stamps:

@@ -14,6 +14,13 @@ _SURE = re.compile(
     re.IGNORECASE,
 )
 """Spellings that mean a unit wherever they stand."""
+_PARTED = re.compile(r"(?<![a-z])([kmg])[ _.-]?(w|var|va)(?:[ _.·*⋅-]?(h))?(?![a-z])", re.IGNORECASE)
+_WRITTEN_OUT = {
+    "kilo[ -]?(?=watt)": "k",
+    "mega[ -]?(?=watt)": "M",
+    "watt[ _-]?(?:hours?|stunden?)": "Wh",
+    "watts?": "W",
+}
 _TOKEN = re.compile(r"(?:°|[^\W\d_])+(?:3(?!\d))?(?:/[^\W\d_]+3?)?|[%€$£](?:/[^\W\d_]+)?")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,30})[)\]]|\bin (\S+)$|_(\w{1,6})$")
 _SCALED = re.compile(
@@ -21,15 +28,18 @@ _SCALED = re.compile(
 )
 
 
+def _latin(found: re.Match[str]) -> str:
+    return _CYRILLIC[(found[1] or found[0]).lower()] + "h" * bool(found[2])
+
+
 def _plain(text: str) -> str:
+    """The text with each unit as one Latin word: `k_wh`, `kW·h`, `кВт·ч` and `energyKWh` all hold kWh."""
     text = unicodedata.normalize("NFKC", text[:300].replace("º", "°"))
-    text = re.sub(
-        r"(?i)\b([км]?вт)[ ·*⋅.-]?(ч)?\b|гкал|м3",
-        lambda found: _CYRILLIC[(found[1] or found[0]).lower()] + "h" * bool(found[2]),
-        text,
-    )
-    text = re.sub(r"(?i)\b([kmg]?w)[·*⋅.-]h\b", r"\1h", text)
-    return re.sub(r"(?<=[a-z]{3})(K[Ww]h?|M[Ww]h?|Wh)\b|(?<=[\u2e80-\ud7ff])(?=[A-Za-z])", r" \1", text)
+    text = re.sub(r"(?i)\b([км]?вт)[ ·*⋅.-]?(ч)?\b|гкал|м3", _latin, text)
+    text = re.sub(r"(?<=[a-z]{3})(?=(?:K[Ww]h?|M[Ww]h?|Wh)\b)|(?<=[\u2e80-\ud7ff])(?=[A-Za-z])", " ", text)
+    for word, short in _WRITTEN_OUT.items():
+        text = re.sub(word, short, text, flags=re.IGNORECASE)
+    return _PARTED.sub(lambda found: "".join(filter(None, found.groups())), text)
 
 
 def _is_sure(token: str) -> bool:
@@ -77,7 +87,7 @@ def unit_in(heading: str, target: str | None = None) -> str | None:
             if _SCALED.search(text[: token.start()]):
                 raise InputError(
                     "unknown_unit",
-                    f"The heading {heading[:60]!r} scales its unit: set unit to what one of its values means.",
+                    f"The heading {heading[:60]!r} scales its unit: set unit to what its values are in.",
                     parameter="unit",
                 )
             return unit

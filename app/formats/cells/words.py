@@ -44,24 +44,25 @@ class Words:
 
 
 TIME = Words(
-    """*time *date ts dt day month period interval hour last_changed last_updated epoch unix utc when *zeit
-    *datum monat stunde horodate horodatage heure jour mois *fecha hora periodo data ora giorno dia mes *tijd
-    tid *tidspunkt *tidpunkt dato *aika *ajankohta *päivä pvm klo kl czas godzina čas *dátum idő *időpont *tarih saat
-    zaman laikas laiks aeg *kuupäev *дата *время час ημερομηνία ώρα 日時 日付 時刻 時間 年月 日期 时间 时刻
-    일시 날짜 일자 시간 시각"""
+    """*time *date ts dt day month period interval hour last_changed last_updated epoch unix utc
+    when *zeit *datum monat stunde horodate horodatage heure jour mois *fecha hora periodo data
+    ora giorno dia mes *tijd tid *tidspunkt *tidpunkt dato *aika *ajankohta *päivä pvm klo kl czas
+    godzina čas *dátum idő *időpont *tarih saat zaman laikas laiks aeg *kuupäev *дата *время час
+    ημερομηνία ώρα 日時 日付 時刻 時間 年月 日期 时间 时刻 일시 날짜 일자 시간 시각"""
 )
 PLAIN_TIME = Words("timestamp time datetime date_time zeitstempel")
 START = Words(
-    """start *starttime *startdate starting from *begin *beginn von ab van *début desde *inicio *inizio
-    dalle fra från *alku *alkaen od *starttid *startzeit *начало 開始 开始 시작"""
+    """start *starttime *startdate starting from *begin *beginn von ab van *début desde *inicio
+    *inizio dalle fra från *alku *alkaen od *starttid *startzeit *начало 開始 开始 시작"""
 )
 END = Words(
-    """end *endtime *enddate ending ended stop to until he bis ende *endzeit *enddatum tot *eind fin hasta
-    fine fim alle til till *slut *loppu *päättyen do *koniec *конец *окончание 終了 结束 종료"""
+    """end *endtime *enddate ending ended stop to until he bis ende *endzeit *enddatum tot *eind
+    fin hasta fine fim alle til till *slut *loppu *päättyen intervallende periodenende *koniec
+    *конец *окончание 終了 结束 종료"""
 )
 PERIOD = Words(
-    """hour hr he period sp slot interval stunde heure hora periodo ora uur time timme tunti godzina hodina óra
-    saat час quarter viertelstunde 時刻 時間 時 コマ 时 시간 시"""
+    """hour hr he period sp slot interval stunde heure hora periodo ora uur time timme tunti
+    godzina hodina óra saat час quarter viertelstunde 時刻 時間 時 コマ 时 시간 시"""
 )
 HOURLY = Words("hour hr he stunde heure hora ora uur timme tunti godzina hodina óra saat час 時 时 시")
 YEAR = Words("year yr yyyy jahr année año anno ano jaar år vuosi rok год 年 년 연도")
@@ -70,50 +71,51 @@ DAY = Words("day dy dd tag jour día giorno dag päivä dzień день 日 일"
 MINUTE = Words("minute min minuto minuut minuutti 分 분")
 ZONE = Words("tz timezone time_zone zeitzone utc_offset fuseau_horaire")
 PLAIN_VALUE = Words(
-    """value values val var_value read_value reading state wert messwert valeur valor valore waarde värde
-    verdi værdi arvo määrä wartość hodnota érték değer значение 値 值 값"""
+    """value values val var_value read_value wert messwert valeur valor valore waarde värde verdi
+    værdi arvo määrä wartość hodnota érték değer значение 値 值 값"""
 )
 VALUE = Words(
-    """*value reading *consum *usage *energ *power demand load volume volum quantity amount import *wert
-    *verbrauch *leistung *bezug *stand menge *valeur *puissance *valor *potencia *potenza *verbruik *forbruk
-    *förbrukning *forbrug mængde *kulutus määrä *zużycie *spotřeba *потребление *расход 使用量 電力 电量 功率
-    사용량 전력"""
+    """*value reading *consum *usage *energ *power demand load volume volum quantity amount import
+    *wert *verbrauch *leistung *bezug *stand menge *valeur *puissance *valor *potencia *potenza
+    *verbruik *forbruk *förbrukning *forbrug mængde *kulutus määrä *zużycie *spotřeba *потребление
+    *расход 使用量 電力 电量 功率 사용량 전력"""
 )
 MONEY = Words(
     "cost costs price charge kosten preis coût prix coste precio costo kostnad pris hinta 料金 요금"
 )
 UNIT = Words(
-    """unit units uom unit_of_measure unit_of_measurement eng_units engineering_units units_abbreviation
-    einheit maßeinheit unité unidad unità unidade eenheid enhet enhed yksikkö yksikkötyyppi jednostka jednotka
-    mértékegység birim единица 単位 单位 단위"""
+    """unit units uom unit_of_measure unit_of_measurement eng_units engineering_units
+    units_abbreviation einheit maßeinheit unité unidad unità unidade eenheid enhet enhed yksikkö
+    yksikkötyyppi jednostka jednotka mértékegység birim единица 単位 单位 단위"""
 )
 QUALITY = Words(
-    """*quality *status validity flag *qualität *qualité statut *calidad estado *obtencion *qualità stato
-    *kwaliteit *kvalitet *laatu jakość *качество *статус 品質 状態 质量 状态 품질 상태"""
+    """*quality *status validity flag *qualität *qualité statut *calidad estado *obtencion
+    *qualità stato *kwaliteit *kvalitet *laatu jakość *качество *статус 品質 状態 质量 状态 품질 상태"""
 )
 METER = Words(
-    """meter meter_id meter_name meter_number meter_no metering_point metering_point_id meter_point tag tag_name
-    tag_id tag_path var_name variable entity_id sensor sensor_id device device_id point point_id point_name
-    node_id series channel field measurement site site_id mpan mprn nmi ean ean_code cups pod prm pdl esiid obis
-    zähler zählpunkt zählernummer messlokation marktlokation compteur contador målepunkt målepunkt_id
-    mittauspisteen_tunnus"""
+    """meter meter_id meter_name meter_number meter_no metering_point metering_point_id
+    meter_point tag tag_name tag_id tag_path var_name variable entity_id sensor sensor_id device
+    device_id point point_id point_name node_id series channel field measurement site site_id mpan
+    mprn nmi ean ean_code cups pod prm pdl esiid obis zähler zählpunkt zählernummer messlokation
+    marktlokation compteur contador målepunkt målepunkt_id mittauspisteen_tunnus"""
 )
 IDENTIFIER = Words(
-    """id no nr number serial code type index idx row record unnamed account table week weekday year *nummer *tunnus
-    *tyyppi *identifiant *número *código typ 番号 编号 번호"""
+    """id no nr number serial code type index idx row record unnamed account table week weekday
+    year *nummer *tunnus *tyyppi *identifiant *número *código typ 番号 编号 번호"""
 )
 TOTAL = Words(
-    """total totals subtotal sum average avg mean min max minimum maximum count *summe *gesamt *mittelwert
-    *durchschnitt totale totaal totalt totaux somme moyenne suma promedio soma summa *yhteensä *keskiarvo razem
-    celkem összesen toplam итого всего 合計 小計 平均 最大 最小 合计 总计 總計 합계 소계 평균 최대 최소"""
+    """total totals subtotal sum average avg mean min max minimum maximum count *summe *gesamt
+    *mittelwert *durchschnitt totale totaal totalt totaux somme moyenne suma promedio soma summa
+    *yhteensä *keskiarvo razem celkem összesen toplam итого всего 合計 小計 平均 最大 最小 合计 总计 總計 합계 소계 평균
+    최대 최소"""
 )
 _MISSING = Words(
-    """na nan nat null none nil nd nv ka ns nc nr nb empty blank missing unknown unavailable undefined bad error
-    err fault invalid offline timeout gap io_timeout comm_fail shutdown pt_created scan_off intf_shut configure
-    calc_failed bad_input bad_total bad_data bad_quality arc_off_line over_range under_range out_of_serv
-    unit_down set_to_bad failed not_connect fehlt fehlend fehler ungültig störung ausfall manquant absent
-    indisponible erreur falta mancante assente ontbreekt onbekend puuttuu saknas mangler brak chybí
-    欠測 欠損 なし 缺失 无 無 无数据 결측 없음"""
+    """na nan nat null none nil nd nv ka ns nc nr nb empty blank missing unknown unavailable
+    undefined bad error err fault invalid offline timeout gap io_timeout comm_fail shutdown
+    pt_created scan_off intf_shut configure calc_failed bad_input bad_total bad_data bad_quality
+    arc_off_line over_range under_range out_of_serv unit_down set_to_bad failed not_connect fehlt
+    fehlend fehler ungültig störung ausfall manquant absent indisponible erreur falta mancante
+    assente ontbreekt onbekend puuttuu saknas mangler brak chybí 欠測 欠損 なし 缺失 无 無 无数据 결측 없음"""
 )
 _NO_LABEL = Words("null nan no_data io_timeout comm_fail pt_created bad_input intf_shut unavailable")
 _NO = Words("no not kein keine nicht pas aucune non sin sem nessun geen niet ei ingen inga ikke brak нет yok")

@@ -117,7 +117,8 @@ def _values(
         np.flatnonzero(sound & infinite),
         "not_finite",
         lambda at: (
-            f"The value is {'NaN' if math.isnan(cells[at]) else 'infinity'}, not a finite number; send null for a missing value."
+            f"The value is {'NaN' if math.isnan(cells[at]) else 'infinity'}, not a finite number; "
+            "send null for a missing value."
         ),
     )
     findings.reject(

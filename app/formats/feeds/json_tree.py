@@ -11,7 +11,7 @@ from app.formats.files.unpack import check_bytes
 from app.formats.options import Limits
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}:,'))
-_FIELDS = 6
+_FIELDS = 5
 """As many values as this for each allowed object."""
 
 

@@ -39,7 +39,7 @@ class _Day:
 
 def is_nem12(text: bytes) -> bool:
     """Whether a text is a NEM12 file."""
-    return bool(_MARKS.match(text[:2000]))
+    return bool(_MARKS.match(re.sub(rb"\Asep=.", b"", text[:2000])))
 
 
 def _is_stream(cells: list[str]) -> bool:

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from app.analytics.notices import InputError
 from app.formats.cells.column import CELL, ROW
 from app.formats.files.grid import from_rows
 from app.formats.options import Limits
@@ -20,8 +19,6 @@ def table_of(headings: Sequence[str], records: Iterable[Sequence[str]], limits: 
     """A table of records, each of which starts with the number of its row."""
     grid = from_rows(records, limits)
     rows = np.flatnonzero(grid.widths > 1)
-    if not len(rows):
-        raise InputError("no_readings", "The body holds no readings.")
     numbers = np.zeros(len(rows), dtype=np.int32)
     first = grid.column(0, rows)
     for shape, at in first.shapes:

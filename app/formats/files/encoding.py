@@ -73,7 +73,7 @@ def _foreign_lines(content: bytes) -> bytes:
 
 
 def _code_page(sample: bytes, expected: Sequence[str]) -> str:
-    """The code page in which the text has the names asked for, or known headings, or looks like a language."""
+    """The code page that gives the names asked for, or known headings, or the likeliest language."""
     scores = {}
     for name in _CODE_PAGES:
         try:

@@ -1,5 +1,6 @@
 """Rows of cells, of any lengths, in one buffer."""
 
+import io
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -13,7 +14,7 @@ from app.analytics.notices import InputError
 from app.formats.cells.column import CELL, PADDING, ROW, Column, Index
 from app.formats.options import Limits
 
-_BLOCK = 2**22
+_BLOCK = 2**20
 _OTHER_DIGITS = re.compile("[０-９٠-٩۰-۹]")
 
 
@@ -65,10 +66,11 @@ class Grid:
 
 def split(data: bytes, separator: str, line_end: str, limits: Limits) -> Grid:
     """The grid of UTF-8 text that has no quoting."""
-    data += (b"" if data.endswith(line_end.encode()) else line_end.encode()) + PADDING
+    if not data.endswith(line_end.encode() + PADDING):
+        data += (b"" if data.endswith(line_end.encode()) else line_end.encode()) + PADDING
     rows = data.count(line_end.encode())
     check_size(rows - 1, 1, limits)
-    check_size(rows, data.count(separator.encode()) // rows, limits)
+    check_size(rows - 1, data.count(separator.encode()) // rows, limits)
     letters = np.frombuffer(data, np.uint8)
     found = [np.array([-1], dtype=np.int32)]
     for start in range(0, len(letters), _BLOCK):
@@ -86,11 +88,10 @@ def split(data: bytes, separator: str, line_end: str, limits: Limits) -> Grid:
 
 def from_rows(rows: Iterable[Sequence[str]], limits: Limits) -> Grid:
     """The grid of rows whose cells hold neither `CELL` nor `ROW`."""
-    lines, blocks, count = map(CELL.join, rows), [], 0
+    lines, text, count = map(CELL.join, rows), io.BytesIO(), 0
     while block := list(islice(lines, 2000)):
         count += len(block)
         check_size(count - 1, 1, limits)
-        blocks.append((ROW.join(block) + ROW).encode(errors="replace"))
-    data = b"".join(blocks)
-    del blocks
-    return split(data, CELL, ROW, limits)
+        text.write((ROW.join(block) + ROW).encode(errors="replace"))
+    text.write(PADDING)
+    return split(text.getvalue(), CELL, ROW, limits)

@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from app.formats.cells.column import Column, Index, clean
 from app.formats.cells.kinds import NUMERIC, Kind, kind_of
-from app.formats.cells.numbers import read_numbers
+from app.formats.cells.numbers import is_number, read_numbers
+from app.formats.cells.unit_hints import is_sure_unit
 from app.formats.cells.words import TOTAL
 from app.formats.fields import LARGEST
 from app.formats.files.grid import Grid
@@ -109,10 +110,30 @@ def _whole(
 
 
 def _notes(header: Header, width: int) -> dict[int, list[str]]:
-    over = [row for row in header.titles[::-1][:12] if len(row) > 1]
+    # In `Connected load; 500; kW` the unit is that number's, and not the column's.
+    over = [
+        row
+        for row in header.titles[::-1][:12]
+        if len(row) > 1 and not (any(map(is_sure_unit, row)) and any(map(is_number, row)))
+    ]
     return {
         at: [row[at] for row in (*header.below, *over) if at < len(row) and row[at]] for at in range(width)
     }
+
+
+def _warn_of_dated_titles(header: Header, findings: Findings) -> None:
+    place = next(iter(header.anchors))
+    dated = [
+        row
+        for row in header.titles
+        if place < len(row) and kind_of(row[place]) == Kind.DATE and any(map(is_number, row))
+    ]
+    if len(dated) > 1:
+        findings.warn(
+            "rows_above_ignored",
+            f"{len(dated)} rows above the headings have a date and a number, and were taken for "
+            "details of the export; set header_row if they are readings.",
+        )
 
 
 def to_table(grid: Grid, separator: str | None, header_row: int | None, findings: Findings) -> Table:
@@ -121,6 +142,7 @@ def to_table(grid: Grid, separator: str | None, header_row: int | None, findings
     filled = np.flatnonzero(sizes > grid.widths).astype(np.int32)
     header = find_header(grid, filled, header_row)
     rows = filled[filled >= header.start]
+    _warn_of_dated_titles(header, findings)
     made = {place: grid.column(place, rows) for place in header.anchors}
     kept = _readings(grid, rows, header, made, findings)
     if not kept.all():

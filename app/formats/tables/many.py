@@ -9,8 +9,9 @@ from app.formats import fields
 from app.formats.cells.kinds import Kind
 from app.formats.cells.words import METER, fold
 from app.formats.fields import Owners
+from app.formats.files.grid import check_size
 from app.formats.findings import Findings
-from app.formats.options import ReadOptions
+from app.formats.options import Limits, ReadOptions
 from app.formats.parsed import Batch, Meters
 from app.formats.tables import roles
 from app.formats.tables.readings import TableReader, is_daily
@@ -79,7 +80,7 @@ def _long(
 
 
 def _wide(
-    table: Table, meters: Meters, options: ReadOptions, tested: set[int], findings: Findings
+    table: Table, meters: Meters, options: ReadOptions, tested: set[int], limits: Limits, findings: Findings
 ) -> dict[str, Batch]:
     found = meters_by_heading(table, meters, options)
     times = TimeColumns(table, options, is_daily=is_daily([shape for _, shape in found.values()]))
@@ -95,6 +96,7 @@ def _wide(
             parameter="meter_column",
             choices=table.choices(found or range(len(table.columns))),
         )
+    check_size(len(table.rows) * len(found), 1, limits)
     taken = times.places | tested
     for at in () if options.value_column else roles.measured(table, taken | set(found)):
         if not roles.is_identifier(table, at):
@@ -126,10 +128,10 @@ def _wide(
 
 
 def read_many_table(
-    table: Table, meters: Meters, options: ReadOptions, tested: set[int], findings: Findings
+    table: Table, meters: Meters, options: ReadOptions, tested: set[int], limits: Limits, findings: Findings
 ) -> dict[str, Batch]:
     """Each meter's readings. `tested` are the columns that `where` has dealt with."""
     place = _meter_column(table, meters, options)
     if place is None:
-        return _wide(table, meters, options, tested, findings)
+        return _wide(table, meters, options, tested, limits, findings)
     return _long(table, place, meters, options, tested, findings)

@@ -34,14 +34,18 @@ def is_identifier(table: Table, place: int) -> bool:
     heading, sample = table.headings[place], table.columns[place].sample
     if VALUE.within(heading) or unit_in(heading):
         return False
-    if TIME.within(heading) or QUALITY.within(heading) or ZONE.spell(heading):
+    if QUALITY.within(heading) or ZONE.spell(heading) or heading == "Time_ms":
+        return True
+    if TIME.within(heading) and table.kinds[place] == Kind.SERIAL:
         return True
     if not all(text.isascii() and text.isdigit() for text in sample):
         return False
     is_long_code = len(set(sample)) == 1 and len(sample[0]) > 7
     ends = [table.columns[place].text(at) for at in (0, -1)]
     is_count = place == 0 and ends[0] in ("0", "1") and ends[1] == str(int(ends[0]) + len(table.rows) - 1)
-    return is_long_code or is_count or METER.spell(heading) or IDENTIFIER.within(heading)
+    return (
+        is_long_code or is_count or METER.spell(heading) or IDENTIFIER.within(heading) or TIME.within(heading)
+    )
 
 
 def measured(table: Table, taken: set[int]) -> list[int]:
@@ -89,9 +93,7 @@ def value_column(table: Table, options: ReadOptions, taken: set[int], shape: Met
     rest = [at for at in range(len(table.columns)) if at not in taken]
     plain = [at for at in rest if PLAIN_VALUE.spell(table.headings[at])]
     numbers = measured(table, taken)
-    if len(plain) == 1 and (
-        table.kinds[plain[0]] != Kind.TEXT or not numbers or fold(table.headings[plain[0]]) != "state"
-    ):
+    if len(plain) == 1:
         return plain[0]
     if shape is None or shape.kind != "state":
         empty = [at for at in rest if table.kinds[at] == Kind.BLANK and VALUE.within(table.headings[at])]
@@ -103,7 +105,9 @@ def value_column(table: Table, options: ReadOptions, taken: set[int], shape: Met
         found = [at for at in rest if not (UNIT.spell(table.headings[at]) or METER.spell(table.headings[at]))]
         found = [at for at in found if table.kinds[at] != Kind.BLANK or table.headings[at]] or found
         found = [at for at in found if not QUALITY.within(table.headings[at])] or found
-        found = [at for at in found if VALUE.within(table.headings[at])] or found
+        found = [
+            at for at in found if VALUE.within(table.headings[at]) or fold(table.headings[at]) == "state"
+        ] or found
     if len(found) != 1:
         raise InputError(
             "ambiguous_value_column" if found else "no_value_column",
@@ -194,7 +198,7 @@ def stated_units(
     *,
     is_named: bool = False,
 ) -> Units | None:
-    """The units that the table states for the values in that column. `is_named` if its heading is a meter's id."""
+    """The units that the table states for that column. `is_named` if its heading is a meter's id."""
     heading = (
         None
         if is_named and not any(map(is_sure_unit, table.notes.get(value, [])))

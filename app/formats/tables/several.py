@@ -9,7 +9,7 @@ from app.analytics.notices import InputError
 from app.formats.cells.column import Index, groups
 from app.formats.cells.kinds import Kind
 from app.formats.cells.stamps import Stamps
-from app.formats.cells.words import METER, fold
+from app.formats.cells.words import METER, fold, says_missing
 from app.formats.tables.table import Table, listed
 
 _GERMAN_DAYS = ("mo", "di", "mi", "do", "fr", "sa", "so")
@@ -42,12 +42,16 @@ def refuse_named_meters(table: Table, free: Iterable[int], stated: int | None) -
             fold(text)[:2] in _GERMAN_DAYS or len(text) < 3 for text in column.sample
         )
         is_name = METER.spell(heading) and table.kinds[at] != Kind.DATE and not is_weekday
-        if (is_name or at == stated) and _count(table, at) > 1 and len(set(column.labels[1]) - {""}) > 1:
+        if (
+            (is_name or at == stated)
+            and _count(table, at) > 1
+            and sum(not says_missing(name, as_label=True) for name in column.labels[1]) > 1
+        ):
             _refuse(table, [at])
 
 
 def refuse_parted_conflicts(table: Table, free: Iterable[int], ones: Index, others: Index) -> None:
-    """Refuse a table in which some column tells apart the rows `ones` from `others`, which share their times."""
+    """Refuse a table if some column tells the rows `ones` from `others`, which share their times."""
     found = []
     for at in free:
         codes = table.columns[at].codes()

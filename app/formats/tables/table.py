@@ -94,7 +94,8 @@ class Table:
         if not found:
             raise InputError(
                 "unknown_column",
-                f"{parameter} names {name[:60]!r}, but the columns are {self.names(range(len(self.columns)))}.",
+                f"{parameter} names {name[:60]!r}, but the columns are "
+                f"{self.names(range(len(self.columns)))}.",
                 parameter=parameter,
                 choices=self.choices(range(len(self.columns))) if parameter != "where" else [],
             )

@@ -27,7 +27,7 @@ from app.formats.tables.table import Table
 
 @dataclass(frozen=True)
 class When:
-    """The columns of one time: a date, or a year, month and day; then a time of day, or an hour and minute."""
+    """The columns of one time: a date (or year, month and day), then a time of day (or hour and minute)."""
 
     date: tuple[int, ...]
     clock: tuple[int, ...] = ()
@@ -43,7 +43,7 @@ class When:
 
 def _role(table: Table, place: int) -> str | None:
     heading = table.headings[place]
-    starts, ends = START.within(heading), END.within(heading)
+    starts, ends = START.within(heading), END.within(heading) or tokens(heading)[-1:] == ("do",)
     return None if starts == ends else "start" if starts else "end"
 
 
@@ -178,7 +178,8 @@ def _one(table: Table, found: list[When]) -> When:
     if len(found) > 1 and len(plain) != 1:
         raise InputError(
             "ambiguous_time_column",
-            f"Several columns hold times: set time_column to one of {table.names(one.places[-1] for one in found)}.",
+            f"Several columns hold times: set time_column to one of "
+            f"{table.names(one.places[-1] for one in found)}.",
             parameter="time_column",
             choices=table.choices(one.places[-1] for one in found),
         )
@@ -209,7 +210,8 @@ class TimeColumns:
             if len(timed) != 1:
                 raise InputError(
                     "no_time_column",
-                    f"No column holds dates: set time_column to one of {table.names(range(len(table.kinds)))}.",
+                    f"No column holds dates: set time_column to one of "
+                    f"{table.names(range(len(table.kinds)))}.",
                     parameter="time_column",
                     choices=table.choices(range(len(table.kinds))),
                 )

@@ -99,8 +99,8 @@ def _numbered(column: Column, heading: str, stamp: str | None, reader: StampRead
         if stamp is None:
             raise InputError(
                 "ambiguous_stamp",
-                f"The hours in {heading[:60]!r} hold neither 0 nor 24: set stamp=end if hour 1 ends at 01:00, "
-                "or stamp=start if it starts then.",
+                f"The hours in {heading[:60]!r} hold neither 0 nor 24: set stamp=end if hour 1 ends at "
+                "01:00, or stamp=start if it starts then.",
                 parameter="stamp",
                 choices=["start", "end"],
             )
@@ -159,7 +159,7 @@ def _stated_zone(table: Table, when: When, timezone: str) -> int | str | None:
         text
         for at in when.places[::-1]
         if not when.end or at not in when.end.places
-        for text in (table.headings[at], *table.notes.get(at, [])[:1])
+        for text in (table.headings[at], *(note for note in table.notes.get(at, [])[:1] if len(note) < 20))
     ]
     texts += [
         " ".join(row)

@@ -5,7 +5,7 @@ from app.formats.line_protocol import Lines, read_lines
 from app.schemas.series import WriteQuery
 from app.services.ingest import mapping
 from app.services.ingest.points import Sent, deliver
-from app.services.limits import read_limits
+from app.services.limits import memory_returned, read_limits
 from app.services.metrics import READINGS
 from app.storage import series
 from app.storage.errors import RaceError, UnavailableError
@@ -59,7 +59,7 @@ def _write(tx: Tx, content: bytes, query: WriteQuery) -> int:
 def write(store: Store, content: bytes, query: WriteQuery) -> int:
     """Store, hold or record every line. Gives how many were rejected."""
     try:
-        with store.transaction() as tx:
+        with memory_returned(content), store.transaction() as tx:
             rejected = _write(tx, content, query)
     except RaceError as race:  # The sender tries again after a 503, but not after a 409.
         raise UnavailableError(race.detail) from race

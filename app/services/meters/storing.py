@@ -17,6 +17,7 @@ from app.storage import meters, readings
 from app.storage.readings import Points
 from app.storage.store import Tx
 
+_LOT = 100_000
 _FAR = 1000
 """Stored readings are not loaded across a gap of this many usual steps between those that are sent."""
 
@@ -134,7 +135,11 @@ def store(tx: Tx, batches: Mapping[Meter, Batch], *, dry_run: bool = False) -> C
     for labels in (False, True):
         if alike := {meter: batches[meter] for meter in by_pk.values() if (meter.kind == "state") == labels}:
             new, reaches = _joined(alike)
-            left = new.where(store_points(tx, new, reaches, changes, dry_run=dry_run))
+            lots = (slice(low, low + _LOT) for low in range(0, len(reaches), _LOT))
+            clashes = [
+                store_points(tx, new.where(lot), reaches[lot], changes, dry_run=dry_run) for lot in lots
+            ]
+            left = new.where(np.concatenate(clashes))
             changes.overlaps |= {
                 by_pk[pk]: left.times[left.meters == pk] for pk in np.unique(left.meters).tolist()
             }

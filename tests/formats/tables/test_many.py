@@ -8,7 +8,10 @@ METERS = {
 
 
 def test_each_row_is_read_for_its_own_meter():
-    body = "what;time;value;unit\na;2025-02-13 09:00;1,5;kWh\nb;2025-02-13 09:00;500;kWh\nphase;2025-02-13 09:00;melt;\n"
+    body = (
+        "what;time;value;unit\na;2025-02-13 09:00;1,5;kWh\n"
+        "b;2025-02-13 09:00;500;kWh\nphase;2025-02-13 09:00;melt;\n"
+    )
     assert read(body, METERS) == {
         "a": {"2025-02-13 09:00": 1.5},
         "b": {"2025-02-13 00:00": 0.5},

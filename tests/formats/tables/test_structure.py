@@ -106,6 +106,20 @@ def test_layouts(body):
     assert read(body) == run("2025-02-13", [1, 2])
 
 
+def test_starts_and_ends_together_outrank_the_stamp():
+    body = "from,to,value\n2025-02-13 00:00,2025-02-13 01:00,1\n"
+    assert (read(body, stamp="end"), warned(body, stamp="end")) == (run("2025-02-13", [1]), ["stamp_ignored"])
+
+
+def test_details_above_the_table_lend_it_no_unit_or_zone():
+    body = "Made 2025-02-14 08:00 UTC;;\nConnected load;500;MW\ndate;time;value\n2025-02-13;09:00;1\n"
+    assert read(body, meter(timezone="Asia/Tokyo")) == run("2025-02-13", [1])
+
+
+def test_a_register_beside_its_consumption_needs_choosing():
+    refused("ambiguous_value_column", "date,reading,consumption (kWh)\n2025-02-13,5010,10\n")
+
+
 def test_a_heading_that_says_utc_beats_the_meters_zone():
     assert read("time_utc,value\n2025-02-13 00:00,1\n", meter(timezone="Asia/Tokyo")) == run(
         "2025-02-13", [1]
