@@ -23,7 +23,7 @@ def number(value: float | str | None, decimals: int | None = None) -> str:
 
 def exact(value: float | str | None) -> str:
     """A reading with all the figures that it was sent with."""
-    return f"{value:,.12g}" if isinstance(value, float) and math.isfinite(value) else number(value)
+    return f"{value:,.12g}" if isinstance(value, float) else number(value)
 
 
 def brief(value: float | None) -> str:

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
 _QUIET = [
@@ -19,22 +20,14 @@ _REPORT_VIOLATIONS = (
 )
 
 
-def _absent(what):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
-
-
 @pytest.fixture(scope="module")
 def chromium():
     """ENBASE_TEST_CHROMIUM, or one on PATH, or Playwright's own."""
-    try:
-        from playwright.sync_api import sync_playwright
-    except ImportError:
-        _absent("Playwright")
     with sync_playwright() as playwright:
         found = next(filter(None, map(shutil.which, _NAMES)), playwright.chromium.executable_path)
         path = os.environ.get("ENBASE_TEST_CHROMIUM") or found
         if not Path(path).exists():
-            _absent("Chromium")
+            (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
         browser = playwright.chromium.launch(executable_path=path, args=_QUIET)
         yield browser
         browser.close()
@@ -43,8 +36,6 @@ def chromium():
 @pytest.fixture
 def open_tab(chromium, api):
     """Opens a tab on the service, in a browser whose zone is none of the sites'."""
-    from playwright.sync_api import expect
-
     origin, contexts, faults = str(api.base_url).rstrip("/"), [], []
     expect.set_options(timeout=60_000)
 

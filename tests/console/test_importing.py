@@ -34,7 +34,12 @@ def test_the_meter_is_suggested_from_the_file(idle_api, content, expected, total
     assert (suggested["kind"], suggested["unit"], suggested["interval"]) == expected
     assert (suggested["id"], suggested["country"]) == ("main-hall-2", "DE")
     assert total in text(markup)
-    assert "Import and train" not in markup or expected[2] in ("", "P1M")
+
+
+def test_training_is_offered_for_two_weeks_of_readings(idle_api):
+    for days, offered in ((13, False), (14, True)):
+        markup = upload(idle_api, PREVIEW, table("kWh", [1, 2] * 12 * days, "h"), timezone="UTC").text
+        assert ("Import and train" in markup) == offered
 
 
 def test_a_unit_that_the_file_does_not_name_is_said_to_be_assumed(idle_api):

@@ -7,13 +7,12 @@ import subprocess
 
 import pandas as pd
 import pytest
+from playwright.sync_api import expect
 
 from app.analytics.simulated import factory
 from app.services import keys
 from tests.support.client import END
 from tests.support.console import HTML_NAME, make_key, saving_project, trained_process
-
-expect = pytest.importorskip("playwright.sync_api").expect
 
 FORECAST_PAGE = re.compile(r"^[^?]*/forecast$")
 PAINTED = """(canvas) => {
@@ -103,6 +102,19 @@ def test_the_steel_plant_s_file_leads_to_a_forecast(open_tab, shared_data):
     button(tab, "Import and train").click()
     plotted_forecast(tab)
     expect(tab.locator(".tiles")).to_contain_text("Tue 1 Jan 2019")
+
+
+def test_bad_rows_are_left_out_only_by_choice(open_tab, api):
+    api.meter(name=HTML_NAME)
+    tab = open_tab()
+    tab.goto("/console/import?meter=plant")
+    drop(tab, "more.csv", "time,kWh\n2025-01-01 00:00,3\n2025-01-01 01:00,4\n2025-13-45 02:00,5\n")
+    expect(tab.get_by_role("alert")).to_contain_text("Row 4")
+    expect(button(tab, "Import")).to_be_disabled()
+    tab.get_by_label("Leave those rows out").check()
+    button(tab, "Import").click()
+    expect(tab).to_have_url("/console/meters/plant")
+    assert api.read("/v1/meters/plant/summary")["total"] == 7
 
 
 def test_acknowledging_marking_and_copying(open_tab, api):

@@ -27,7 +27,8 @@ from app.services.overview.previews import Preview
 from app.storage.store import Tx
 
 _INTERVALS = ("PT1M", "PT5M", "PT10M", "PT15M", "PT30M", "PT1H", "PT8H", "P1D", "P7D", "P1M")
-_LEAST_TO_TRAIN = pd.Timedelta(days=14)
+_DAYS_TO_TRAIN = 13.9
+"""Two weeks, which may lack the hour that spring skips."""
 
 
 def show(visit: Visit, tx: Tx) -> Response:
@@ -72,7 +73,7 @@ def _summary(found: Preview) -> dict[str, Any]:
     return {
         "total": found.buckets(pd.DatetimeIndex([start, end]))["value"].iloc[0],
         "chart": readings_chart(meter, step, table.set_axis(timegrid.iso(buckets.index))),
-        "trainable": meter.kind not in LEVELS and end - start >= _LEAST_TO_TRAIN,
+        "trainable": meter.kind not in LEVELS and found.days >= _DAYS_TO_TRAIN,
     }
 
 

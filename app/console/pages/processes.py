@@ -24,7 +24,9 @@ _RESOLUTIONS = {"PT1H": "PT1M", "PT3H": "PT5M", "PT8H": "PT15M", "P1D": "PT15M"}
 
 def listing(visit: Visit, tx: Tx) -> Response:
     """A page of processes."""
-    return visit.render("processes.html", found=catalog.page(tx, visit.parse(PageQuery, limit=50)))
+    return visit.render(
+        "recipes.html", kind="processes", found=catalog.page(tx, visit.parse(PageQuery, limit=50))
+    )
 
 
 def _quarter_hours(forecast: ProcessForecast, timezone: str) -> dict[str, Any] | None:

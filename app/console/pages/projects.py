@@ -25,7 +25,9 @@ from app.storage.store import Tx
 
 def listing(visit: Visit, tx: Tx) -> Response:
     """A page of projects."""
-    return visit.render("projects.html", found=catalog.page(tx, visit.parse(PageQuery, limit=50)))
+    return visit.render(
+        "recipes.html", kind="projects", found=catalog.page(tx, visit.parse(PageQuery, limit=50))
+    )
 
 
 def _cumulative(saved: Savings, timezone: str) -> dict[str, Any] | None:

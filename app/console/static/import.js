@@ -16,9 +16,10 @@ function send(path, submitter) {
   return ask(`${path}?${query}`, { method: "POST", body: picker.files[0] });
 }
 
+// Importing waits for a preview of the settings as they stand, and for a decision on its bad rows.
 function busy(state) {
   form.ariaBusy = state;
-  for (const button of preview.querySelectorAll("button[name]")) button.disabled = state;
+  for (const button of preview.querySelectorAll("button[name]")) button.disabled = state || form.elements.skip?.checked === false;
 }
 
 async function refresh() {
@@ -58,7 +59,8 @@ function chosen() {
 }
 
 form.addEventListener("input", ({ target }) => {
-  if (target === picker || ["skip", "remember"].includes(target.name)) return;
+  if (target.name === "skip") return busy(form.ariaBusy === "true");
+  if (target === picker || target.name === "remember") return;
   edited.add(target.name);
   const question = target.closest("[data-question]");
   while (question?.nextElementSibling) question.nextElementSibling.remove();

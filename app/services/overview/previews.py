@@ -121,10 +121,16 @@ class Preview:
             else None
         )
 
+    @property
+    def days(self) -> float:
+        """How many days they measure, gaps aside."""
+        return float((self.pieces.ends - self.pieces.starts).sum()) / MICROS / DAY_SECONDS
+
     def rows(self, count: int) -> list[tuple[str, Any]]:
-        """The time and value of the first readings."""
-        times = timegrid.from_micros(self.parsed.batches[""].times[:count], self.meter.timezone)
-        return list(zip(timegrid.iso(times), self.values[:count].tolist(), strict=True))
+        """The time and value of the first usable readings."""
+        first = np.flatnonzero(pd.notna(self.values))[:count]
+        times = timegrid.from_micros(self.parsed.batches[""].times[first], self.meter.timezone)
+        return list(zip(timegrid.iso(times), self.values[first].tolist(), strict=True))
 
     def buckets(self, edges: pd.DatetimeIndex) -> pd.DataFrame:
         """The readings on a grid."""
