@@ -76,7 +76,7 @@ def _recovery(values: Floats, at: int, high: float, step: float) -> int | None:
 def _spikes(values: Floats) -> NDArray[np.bool_]:
     """Samples far above those on both sides, which themselves follow on from each other."""
     found, pace = np.zeros(len(values), dtype=bool), _Pace(values)
-    for at in np.flatnonzero(np.diff(values) < 0) + 1:
+    for at in (np.flatnonzero(np.diff(values) < 0) + 1).tolist():
         low = max(at - _RECOVERY - 1, 0)
         below = np.flatnonzero(values[low:at] <= values[at])
         if len(below) and values[at] != 0:

@@ -132,7 +132,8 @@ def no_such_meter(name: str) -> str:
 def owners_of(names: Column, meters: Meters, options: ReadOptions, rows: Index, findings: Findings) -> Owners:
     """The meters that a column names. Rows of unknown meters are rejected."""
     codes, texts = names.labels
-    renamed, found = meter_ids(options), {}
+    renamed = meter_ids(options)
+    found: dict[str, tuple[int, MeterShape]] = {}
     places = np.full(len(texts), UNKNOWN, dtype=np.int32)
     for at, text in enumerate(texts):
         meter = renamed.get(text, text)

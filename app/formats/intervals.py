@@ -131,9 +131,9 @@ def lengths_agree(
     return agree
 
 
-def is_coarser(times: Index, shape: MeterShape, findings: Findings) -> bool:
-    """Whether many readings follow each other evenly, but further apart than the meter's interval."""
-    if shape.interval is None or shape.kind not in ("interval", "rate") or len(times) < 8:
+def is_coarser(times: Index, shape: MeterShape, findings: Findings, *, fewest: int) -> bool:
+    """Whether `fewest` readings or more follow each other evenly, further apart than the meter's interval."""
+    if shape.interval is None or shape.kind not in ("interval", "rate") or len(times) < fewest:
         return False
     steps = np.diff(np.sort(times))
     steps = steps[steps > 0]

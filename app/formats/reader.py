@@ -59,8 +59,14 @@ def _text_table(
 ) -> tuple[Table, ReadOptions]:
     if _XML.match(text):
         findings.read_as["format"] = "green_button"
-        fixed = {"time_column": "start", "meter_column": "meter"}
+        fixed: dict[str, object] = {"time_column": "start", "meter_column": "meter"}
         return green_button.green_button_table(text, limits), options.model_copy(update=_COLUMNS | fixed)
+    if b"\n" not in text and re.search(
+        rb"^[^0-9]*[a-zA-Z)\]][0-9]{1,4}[-./][0-9]{1,2}[-./][0-9]", text[:2000]
+    ):
+        raise InputError(
+            "malformed_body", "The table has no line ends. With curl, use --data-binary and not -d."
+        )
     is_nem12 = nem12.is_nem12(text)
     separator = options.separator or delimited.find_separator(text)
     grid = delimited.read_delimited(text, separator, limits)

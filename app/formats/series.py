@@ -205,6 +205,19 @@ def to_batch(
     way = direction(series.stamps)
     series = series.take(slice(None, None, -1)) if way < 0 else series
     stamps = series.stamps
+    if (
+        series.stamp == "end"
+        and not (options.stamp or stamps.has_clock)
+        and shape.interval
+        and shape.interval.days
+    ):
+        raise InputError(
+            "ambiguous_stamp",
+            "The dates are headed as ends: set stamp=end if each is the day after its interval, "
+            "or stamp=start if it is the interval's own first day.",
+            parameter="stamp",
+            choices=["start", "end"],
+        )
     if way and series.stamp != "start" and stamps.has_clock and not stamps.period:
         stamps = with_late_midnights(stamps, shape.interval.nominal * MICROS if shape.interval else 0)
     stamps, stamp = intervals.marked(stamps, options.stamp or series.stamp, shape, findings)
@@ -217,11 +230,11 @@ def to_batch(
         findings.read_as.setdefault("timezone", timezone)
     times = intervals.starts(placed.times, stamps, stamp, shape, timezone)
     times = times if kept.all() else times[kept]
-    series = series.take(kept)
+    series, is_dated = series.take(kept), not stamps.has_clock
     del placed, stamps
     if not len(times):
         return Batch.empty(shape)
-    coarse = intervals.is_coarser(times, shape, findings)
+    coarse = intervals.is_coarser(times, shape, findings, fewest=2 if is_dated else 8)
     series = replace(series, values=_converted(series, times, shape, coarse, findings))
     order = _once_each(series, times, shape, findings, conflict)
     batch = Batch(times[order], series.values[order], series.quality[order])

@@ -62,10 +62,13 @@ PIECES = [
 SEEDS = [file[0] for file in FILES.values()] + [
     *(samples.GREEN_BUTTON, samples.NEM12, samples.ANNOTATED, samples.WINCC),
     '{"readings": [{"timestamp": "2025-10-26T02:00", "value": 1.5, "quality": "good", "unit": "kW"}]}',
-    '[{"meter": "a", "timestamp": 1739404800, "value": 1}, {"meter": "flow", "timestamp": "2025-02-13", "value": "x"}]',
-    '{"Items": [{"Name": "a", "Items": [{"Timestamp": "2025-02-13T00:00Z", "Value": {"Name": "On", "Value": 1}}]}]}',
+    '[{"meter": "a", "timestamp": 1739404800, "value": 1}, '
+    '{"meter": "flow", "timestamp": "2025-02-13", "value": "x"}]',
+    '{"Items": [{"Name": "a", "Items": [{"Timestamp": "2025-02-13T00:00Z", '
+    '"Value": {"Name": "On", "Value": 1}}]}]}',
     "Date," + ",".join(map(str, range(1, 51))) + "\n26.10.2025" + ",1.5" * 50 + "\n30.03.2025" + ",2" * 46,
-    "time;a [kW];power;flow\n26.10.2025 02:00;1;2;x\n26.10.2025 02:30;1;;y\n26.10.2025 02:00;1,5;2;\nTotal;3,5;4;",
+    "time;a [kW];power;flow\n26.10.2025 02:00;1;2;x\n"
+    "26.10.2025 02:30;1;;y\n26.10.2025 02:00;1,5;2;\nTotal;3,5;4;",
     "Year,Month,Day,Hour,value\n2025,3,30,1,1\n2025,3,30,24,2\n",
 ]
 

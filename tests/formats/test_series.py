@@ -28,6 +28,9 @@ def table(heading, *values, minutes=15):
         *(("電力量(kWh)", 8), ("Мощность кВт", 2), ("activePowerKW", 2), ("Last in MW", 2000), ("kWh/h", 2)),
         *(
             ("Line (A)", 8),
+            ("Boiler 500kW", 8),
+            ("WH2", 8),
+            ("MW-Halle", 8),
             ("energy_k_wh", 8),
             ("Megawatt hours", 8000),
             ("Watts", 0.002),
@@ -68,6 +71,7 @@ def test_unknown_and_scaled_units_are_refused():
     refused("unknown_unit", table("value,unit", "8,parsnips"))
     refused("unknown_unit", table("実績(万kW)", 8))
     refused("unknown_unit", table("Energy (1000 kWh)", 8))
+    assert read(table("Energy (1000 kWh)", 8), unit="MWh") == run("2025-02-13", [8000])
 
 
 def test_a_stated_unit_overrides_the_files_and_says_so():
@@ -93,6 +97,7 @@ def test_a_file_finer_than_the_meter_is_refused():
 
 def test_a_file_coarser_than_the_meter_is_never_taken_in_silence():
     assert warned(table("kWh", *range(8), minutes=60), QUARTERLY) == ["coarser_than_meter"]
+    assert warned("date,kWh\n2025-02-13,5\n2025-02-14,6\n") == ["coarser_than_meter"]
     refused("interval_mismatch", table("kW", *range(8), minutes=60), QUARTERLY)
     refused("interval_mismatch", "start,end,value\n2025-02-13 00:00,2025-02-13 01:00,1\n", QUARTERLY)
     refused("interval_mismatch", table("value,resolution", "1,PT1H"), QUARTERLY)

@@ -117,7 +117,7 @@ class Column:
         filled = np.flatnonzero(self.lengths)
         if len(filled) > _SAMPLE:  # Steps of the golden ratio fall in with no daily or weekly rhythm.
             filled = filled[np.sort((np.arange(_SAMPLE) * 0.6180339887 % 1 * len(filled)).astype(int))]
-        return [text for at in filled if (text := self.text(at))]
+        return [text for at in filled.tolist() if (text := self.text(at))]
 
     def byte(self, at: Index, place: Any) -> NDArray[np.uint8]:
         """The byte at that place in each of those cells."""
@@ -129,7 +129,7 @@ class Column:
         codes = self.lengths.astype(np.int64)
         long = np.flatnonzero(codes > LONGEST)
         seen: dict[str, int] = {}
-        codes[long] = [LONGEST + 1 + seen.setdefault(self.raw(at), len(seen)) for at in long]
+        codes[long] = [LONGEST + 1 + seen.setdefault(self.raw(at), len(seen)) for at in long.tolist()]
         for place in range(0, min(int(self.lengths.max(initial=0)), LONGEST), 8):
             word = words[np.minimum(self.starts + place, len(words) - 1)]
             word &= _MASKS[np.clip(self.lengths - place, 0, 8)]

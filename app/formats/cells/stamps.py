@@ -91,8 +91,7 @@ def _run_together(column: Column, at: Index, spelt: Spelling, order: str | None)
     """The spelling of a bare number that is a date such as 02.2025, 20250203 or 202502031415."""
     digits = spelt.number
     if sorted((len(digits), len(spelt.fraction))) == [2, 4]:
-        month, year = sorted((digits, spelt.fraction), key=len)
-        return Spelling(year=year, month=month)
+        return Spelling(year=max(digits, spelt.fraction, key=len), month=min(digits, spelt.fraction, key=len))
     if len(digits) not in (6, 8, 10, 12, 14) or any(column.integers(at, spelt.fraction[:9])):
         return None
     clock = Spelling(hour=digits[8:10], minute=digits[10:12], second=digits[12:])

@@ -23,6 +23,8 @@ _WRITTEN_OUT = {
 }
 _TOKEN = re.compile(r"(?:°|[^\W\d_])+(?:3(?!\d))?(?:/[^\W\d_]+3?)?|[%€$£](?:/[^\W\d_]+)?")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,30})[)\]]|\bin (\S+)$|_(\w{1,6})$")
+_NAMES = re.compile(r"\d\d[kM]?W\b|\b(?:[KMG]W|WH)(?:\d|-[^\W\d_]{2})|[Pp]hase W\b")
+"""What only looks like the values' unit: `Boiler 500kW`, `WH2`, `MW-Halle`."""
 _SCALED = re.compile(
     r"(?:[万千] ?|\b(?:x ?)?10{2,} ?|'000 ?|\b10\^?[36] ?|\b(?:tsd|thousand|тыс)\.? ?)$", re.I
 )
@@ -79,16 +81,22 @@ def unit_in(heading: str, target: str | None = None) -> str | None:
         inner = "W" if inner == "w" else inner
         if is_sure_unit(inner) or (target and units.is_unit(inner) and fits(inner, target)):
             return written_unit(inner)
+    text = _NAMES.sub(" ", text)
     for token in reversed(list(_TOKEN.finditer(text))):
         unit = token[0] if units.is_unit(token[0]) and "/" in token[0] else token[0].partition("/")[0]
         if (
             _is_sure(unit) or unit == text == "W" or (unit == "W" and token.end() == len(text))
         ) and units.is_unit(unit):
-            if _SCALED.search(text[: token.start()]):
-                raise InputError(
-                    "unknown_unit",
-                    f"The heading {heading[:60]!r} scales its unit: set unit to what its values are in.",
-                    parameter="unit",
-                )
             return unit
     return None
+
+
+def refuse_scaled(heading: str) -> None:
+    """Refuse a heading such as `Energy (1000 kWh)`, whose values are multiples of its unit."""
+    text = _plain(heading)
+    if any(_is_sure(token[0]) and _SCALED.search(text[: token.start()]) for token in _TOKEN.finditer(text)):
+        raise InputError(
+            "unknown_unit",
+            f"The heading {heading[:60]!r} scales its unit: set unit to what its values are in.",
+            parameter="unit",
+        )

@@ -106,7 +106,8 @@ IDENTIFIER = Words(
 TOTAL = Words(
     """total totals subtotal sum average avg mean min max minimum maximum count *summe *gesamt
     *mittelwert *durchschnitt totale totaal totalt totaux somme moyenne suma promedio soma summa
-    *yhteensä *keskiarvo razem celkem összesen toplam итого всего 合計 小計 平均 最大 最小 合计 总计 總計 합계 소계 평균
+    *yhteensä *keskiarvo razem celkem összesen toplam
+    итого всего 合計 小計 平均 最大 最小 合计 总计 總計 합계 소계 평균
     최대 최소"""
 )
 _MISSING = Words(

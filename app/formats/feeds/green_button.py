@@ -82,7 +82,7 @@ def _kind_of(
 def _records(entries: list[_Entry]) -> Iterator[list[str]]:
     kinds = [entry.kind for entry in entries if entry.kind is not None]
     own = {href: entry.kind for entry in entries if entry.kind is not None for href in entry.hrefs("self")}
-    by_link = {}
+    by_link: dict[str, dict[str, str]] = {}
     for entry in entries:
         if kind := next((own[href] for href in entry.hrefs("related") if href in own), None):
             by_link |= dict.fromkeys(entry.hrefs("related"), kind)

@@ -97,7 +97,7 @@ def _anchors(rows: list[_Row]) -> dict[int, tuple[Kind, ...]]:
     ranked = sorted(scores, key=lambda key: -scores[key])
     if not ranked:
         return {}
-    anchors = {ranked[0][0]: _TIMES if ranked[0][1] in _TIMES else NUMERIC}
+    anchors: dict[int, tuple[Kind, ...]] = {ranked[0][0]: _TIMES if ranked[0][1] in _TIMES else NUMERIC}
     clocks = [key for key in ranked if key[1] == Kind.CLOCK and scores[key] > max(scores[ranked[0]] / 2, 1)]
     return anchors | {place: _TIMES for place, _ in clocks[:1]}
 

@@ -114,7 +114,8 @@ def _wide(
         raise InputError(
             "ambiguous_column", f"The meter {found[twice[0]][0]!r} heads several columns: keep one."
         )
-    reader, batches = TableReader(table, options, findings, times, taken, set(found)), {}
+    reader = TableReader(table, options, findings, times, taken, set(found))
+    batches: dict[str, Batch] = {}
     for at, (meter, shape) in found.items():
         owners = Owners.single(meter, shape, len(table.rows))
         # Rows that are there for other meters' sake are no gaps in this one.

@@ -8,7 +8,7 @@ from app.analytics.resample import MeterShape
 from app.formats.cells.column import Index
 from app.formats.cells.kinds import NUMERIC, Kind
 from app.formats.cells.quality import quality_word
-from app.formats.cells.unit_hints import fits, is_sure_unit, unit_in, written_unit
+from app.formats.cells.unit_hints import fits, is_sure_unit, refuse_scaled, unit_in, written_unit
 from app.formats.cells.words import (
     IDENTIFIER,
     METER,
@@ -98,7 +98,9 @@ def value_column(table: Table, options: ReadOptions, taken: set[int], shape: Met
     if shape is None or shape.kind != "state":
         empty = [at for at in rest if table.kinds[at] == Kind.BLANK and VALUE.within(table.headings[at])]
         stated = [at for at in numbers if VALUE.within(table.headings[at]) or unit_in(table.headings[at])]
-        found = _narrowed(table, numbers if stated else numbers + empty, shape)
+        # An empty column that comes first may be the one that is meant, as import is before export.
+        rivals = [at for at in empty if not stated or at < stated[0]]
+        found = _narrowed(table, sorted(numbers + rivals), shape)
     else:
         found = []
     if not found:
@@ -156,16 +158,19 @@ def quality_column(table: Table, options: ReadOptions, value: int, taken: set[in
 def _column_units(table: Table, value: int, taken: set[int], target: str | None) -> Units | None:
     texts = [at for at, kind in enumerate(table.kinds) if kind == Kind.TEXT and at != value]
     named = [at for at in texts if UNIT.spell(table.headings[at]) and at not in taken]
-    found = named or [at for at in texts if all(map(is_sure_unit, table.columns[at].sample))]
+    heading = _heading_unit(table, value, target)
+    # A lone W beside a value is the German status for a true one.
+    bare = [
+        at for at in texts if all(len(text) > 1 and is_sure_unit(text) for text in table.columns[at].sample)
+    ]
+    found = named or ([] if heading else bare)
     place = _beside(table, found, value, measured(table, taken))
     if place is not None:
         codes, names = table.columns[place].labels
         return codes, [written_unit(name) for name in names]
     for at in texts:  # A kind of reading may state it: `Active Import (kW)`.
         sample = table.columns[at].sample
-        if all(text.endswith((")", "]")) and unit_in(text) for text in sample) and not _heading_unit(
-            table, value, target
-        ):
+        if all(text.endswith((")", "]")) and unit_in(text) for text in sample) and not heading:
             codes, names = table.columns[at].labels
             return codes, [unit_in(name) or "" for name in names]
     return None
@@ -204,6 +209,8 @@ def stated_units(
         if is_named and not any(map(is_sure_unit, table.notes.get(value, [])))
         else _heading_unit(table, value, target)
     )
+    if heading:
+        refuse_scaled(table.headings[value])
     several = len(measured(table, taken)) > 1
     if not (heading and several) and (found := _column_units(table, value, taken, target)):
         return found[0], [name or heading or "" for name in found[1]]

@@ -1,5 +1,6 @@
 """Which columns say when a reading was taken."""
 
+import re
 from dataclasses import dataclass, replace
 
 from app.analytics.notices import InputError
@@ -84,7 +85,9 @@ def _numbered_clock(table: Table, taken: set[int]) -> tuple[int, ...]:
             or DAY.within(table.headings[at])
         )
         and not {"length", "duration", "kw", "kwh", "per"}.intersection(tokens(table.headings[at]))
-        and all(any(map(str.isdigit, text)) and len(text) < 22 for text in table.columns[at].sample)
+        and all(
+            re.search("[0-9]", text) and not re.match("[0-9]{7}", text) for text in table.columns[at].sample
+        )
         and (len(set(table.columns[at].sample)) > 1 or len(table.rows) == 1)
     ]
     minutes = [at for at in numeric if MINUTE.spell(table.headings[at])]

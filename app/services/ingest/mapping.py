@@ -49,7 +49,8 @@ def _hand_over(tx: Tx, row: SeriesRow) -> list[Notice]:
     """Give a series' held points to its meter. Those that it cannot take stay."""
     route = series.routes(tx, row.bucket, [row.key])[row.key]
     causes: Counter[str] = Counter()
-    details, after = {}, -1
+    details: dict[str, str] = {}
+    after = -1
     while points := series.held(tx, row.pk, after=after, limit=_LOT):
         _, times, numbers, labels, qualities = zip(*points, strict=True)
         values = [label if number is None else number for number, label in zip(numbers, labels, strict=True)]

@@ -32,21 +32,24 @@ FILES = {
         run("2025-02-13", [1, 2], "30min"),
     ),
     "Datadis": (
-        "CUPS;Fecha;Hora;Consumo_kWh;Metodo_obtencion\nES0000000000000000XX;13/02/2025;23;0,057;R\nES0000000000000000XX;13/02/2025;24;1,250;E\n",
+        "CUPS;Fecha;Hora;Consumo_kWh;Metodo_obtencion\n"
+        "ES0000000000000000XX;13/02/2025;23;0,057;R\nES0000000000000000XX;13/02/2025;24;1,250;E\n",
         "PT1H",
         "Europe/Madrid",
         {},
         run("2025-02-13 21:00", [0.057, 1.25]),
     ),
     "Elhub": (
-        "Fra;Til;KWH 60 Forbruk;Kvalitet\n13.02.2025 00:00;13.02.2025 01:00;1,50;Målt\n13.02.2025 01:00;13.02.2025 02:00;2,00;Målt\n",
+        "Fra;Til;KWH 60 Forbruk;Kvalitet\n13.02.2025 00:00;13.02.2025 01:00;1,50;Målt\n"
+        "13.02.2025 01:00;13.02.2025 02:00;2,00;Målt\n",
         "PT1H",
         "Europe/Oslo",
         {},
         run("2025-02-12 23:00", [1.5, 2]),
     ),
     "Energinet": (
-        "MålepunktsID;Fra_dato;Til_dato;Mængde;Måleenhed;Kvalitet;Type\n571313100000000000;13-02-2025 00:00:00;13-02-2025 01:00:00;0,250;KWH;Målt;Tidsserie\n",
+        "MålepunktsID;Fra_dato;Til_dato;Mængde;Måleenhed;Kvalitet;Type\n"
+        "571313100000000000;13-02-2025 00:00:00;13-02-2025 01:00:00;0,250;KWH;Målt;Tidsserie\n",
         "PT1H",
         "Europe/Copenhagen",
         {},
@@ -55,7 +58,8 @@ FILES = {
     "US utility": (
         'Name,A PLANT\nAddress,"1 MAIN ST, TOWN CA"\nAccount Number,1234567890\nService,Service 1\n\n'
         "TYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST,NOTES\n"
-        "Electric usage,2025-02-13,23:30,23:44,1.16,kWh,$0.15\nElectric usage,2025-02-13,23:45,23:59,0.97,kWh,$0.12,\n",
+        "Electric usage,2025-02-13,23:30,23:44,1.16,kWh,$0.15\n"
+        "Electric usage,2025-02-13,23:45,23:59,0.97,kWh,$0.12,\n",
         "PT15M",
         "America/Los_Angeles",
         {},
@@ -71,21 +75,24 @@ FILES = {
         run("2025-02-14 05:30", [0.5, 0.6], "15min"),
     ),
     "Octopus": (
-        "Consumption (kwh), Estimated Cost Inc. Tax (p), Start, End\n0.25, 6.1, 2025-06-13T00:00:00+01:00, 2025-06-13T00:30:00+01:00\n",
+        "Consumption (kwh), Estimated Cost Inc. Tax (p), Start, End\n"
+        "0.25, 6.1, 2025-06-13T00:00:00+01:00, 2025-06-13T00:30:00+01:00\n",
         "PT30M",
         "Europe/London",
         {},
         run("2025-06-12 23:00", [0.25]),
     ),
     "Austrian grid": (
-        "Datum;Zeit von;Zeit bis;AT0010000000000000001 - Verbrauch [kWh];;\n13.02.2025;23:45:00;00:00:00;0,031;;\n",
+        "Datum;Zeit von;Zeit bis;AT0010000000000000001 - Verbrauch [kWh];;\n"
+        "13.02.2025;23:45:00;00:00:00;0,031;;\n",
         "PT15M",
         "Europe/Vienna",
         {},
         run("2025-02-13 22:45", [0.031]),
     ),
     "E-REDES": (
-        'Contador,Data,Hora,"Consumo registado, Ativa (kW)",Estado\n123456,2025/02/13,00:15,4,Real\n123456,2025/02/13,00:30,8,Estimada\n',
+        'Contador,Data,Hora,"Consumo registado, Ativa (kW)",Estado\n'
+        "123456,2025/02/13,00:15,4,Real\n123456,2025/02/13,00:30,8,Estimada\n",
         "PT15M",
         "Europe/Lisbon",
         {"stamp": "end"},
@@ -113,14 +120,16 @@ FILES = {
         run("2025-02-13", [1, 2], "15min"),
     ),
     "Campbell logger": (
-        '"TOA5","Site","CR1000"\n"TIMESTAMP","RECORD","Power"\n"TS","RN","kW"\n"","","Avg"\n"2025-02-13 00:00:00",7,4\n"2025-02-13 00:15:00",8,"NAN"\n',
+        '"TOA5","Site","CR1000"\n"TIMESTAMP","RECORD","Power"\n"TS","RN","kW"\n'
+        '"","","Avg"\n"2025-02-13 00:00:00",7,4\n"2025-02-13 00:15:00",8,"NAN"\n',
         "PT15M",
         "UTC",
         {},
         run("2025-02-13", [1, None], "15min"),
     ),
     "Ignition": (
-        '"t_stamp","Plant/Main/kWh"\n"Thu Feb 13 00:00:00 PST 2025","1.5"\n"Thu Feb 13 01:00:00 PST 2025",""\n',
+        '"t_stamp","Plant/Main/kWh"\n"Thu Feb 13 00:00:00 PST 2025","1.5"\n'
+        '"Thu Feb 13 01:00:00 PST 2025",""\n',
         "PT1H",
         "UTC",
         {},

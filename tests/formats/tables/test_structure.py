@@ -52,7 +52,10 @@ def test_a_spoilt_first_row_of_a_table_without_headings():
 
 
 def test_a_cell_too_many_or_too_few_is_rejected():
-    body = "time,value,temp\n2025-02-13 00:00,1,7\n2025-02-13 01:00,2,5,7\n2025-02-13 02:00,7\n2025-02-13 03:00,4,7\n"
+    body = (
+        "time,value,temp\n2025-02-13 00:00,1,7\n2025-02-13 01:00,2,5,7\n"
+        "2025-02-13 02:00,7\n2025-02-13 03:00,4,7\n"
+    )
     assert rejected(body) == [(3, "malformed_row"), (4, "malformed_row")]
 
 
@@ -78,7 +81,8 @@ def test_a_body_without_readings_is_refused(body):
         "date,time,value\n2025-02-13,00:00,1\n2025-02-13,01:00,2",
         "time,value,date\n0:00:00,1,2025-02-13\n1:00:00,2,2025-02-13",
         "date,time,value\n2025-02-13,00:00,1\n,01:00,2",
-        "date,time,value\n2025-02-13 00:00:00,1899-12-30 00:00:00,1\n2025-02-13 00:00:00,1899-12-30 01:00:00,2",
+        "date,time,value\n2025-02-13 00:00:00,1899-12-30 00:00:00,1\n"
+        "2025-02-13 00:00:00,1899-12-30 01:00:00,2",
         "date,time,,value\n2/13/2025,12:00,AM,1\n2/13/2025,1:00,AM,2",
         "date,hour,value\n20250213,0,1\n20250213,1,2",
         "date,hour ending,value\n2025-02-13,1,1\n2025-02-13,2,2",
@@ -136,6 +140,11 @@ def test_several_value_columns_need_choosing():
 
 def test_an_empty_value_column_does_not_give_way_to_another():
     refused("ambiguous_value_column", "time,consumption,temp\n2025-02-13 00:00,,5\n")
+    refused("ambiguous_value_column", "time,import kWh,export kWh\n2025-02-13 00:00,,5\n")
+
+
+def test_a_date_headed_as_an_end_may_be_the_day_itself():
+    refused("ambiguous_stamp", "period end,kWh\n2025-02-13,1\n", meter("P1D"))
 
 
 def test_several_time_columns_need_choosing():
@@ -195,3 +204,14 @@ def test_quality_numbers_need_their_scheme():
 def test_labels():
     body = "time,phase\n2025-02-13 00:00,Shutdown\n2025-02-13 01:00,007\n2025-02-13 02:00,No Data\n"
     assert read(body, meter(None, kind="state", unit="")) == run("2025-02-13", ["Shutdown", "007", None])
+
+
+@pytest.mark.parametrize("heading", ["", "Zeit;Wert;Status\n", "Zeit;Wert (kWh);Kennung\n"])
+def test_the_status_w_is_no_watt(heading):
+    assert read(f"{heading}13.02.2025 00:00;1,5;W\n") == run("2025-02-13", [1.5])
+
+
+def test_a_table_that_lost_its_line_ends():
+    assert (
+        "--data-binary" in refused("malformed_body", "time,value2025-02-13 00:00,12025-02-13 01:00,2").detail
+    )
