@@ -31,6 +31,7 @@ class Paths:
     spans: Ints
     lengths: Ints
     gains: Floats
+    """Factors for the main meter, from whose spread they were drawn."""
     opens: Flags
     """The segment begins a batch."""
     notices: list[Notice]
@@ -157,5 +158,6 @@ def render(library: Library, paths: Paths, since: int) -> Floats:
     size, round_trip = library.tape.size, library.state["standby"].shape[1]
     for rows, places, gains in paths.steps(since):
         places = np.where(places < size, places, size + (places - size) % round_trip)
-        power[:, rows] = library.filled.take(places, axis=1) * gains
+        power[:, rows] = library.filled.take(places, axis=1)
+        power[0, rows] *= gains
     return power
