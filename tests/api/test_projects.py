@@ -154,6 +154,16 @@ def test_weeks_and_months_take_degree_days_from_daily_temperatures(site, resolut
     assert site.read(SAVINGS)["savings"]["value"] == pytest.approx(9100, rel=0.35)
 
 
+def test_a_monthly_project_asks_for_an_agreed_drift_and_uses_it(site):
+    fitted(site, resolution="P1M")
+    before = site.read(SAVINGS)
+    site.ok("PATCH", PROJECT, json={"drift": 0.05})
+    after = site.read(SAVINGS)
+    assert codes(before) - codes(after) == {"drift_unknown"}
+    assert before["intervals"]["headline"] == after["intervals"]["least_squares"]
+    assert after["savings"]["upper"] - after["savings"]["value"] > 1.645 * 0.05 * after["adjusted_baseline"]
+
+
 def test_hourly_time_of_week_across_a_clock_change(api):
     times = pd.date_range(START + pd.DateOffset(months=2), periods=24 * 42 - 1, freq="h")
     load = pd.Series(50.0 + 40 * ((times.hour >= 7) & (times.hour < 17) & (times.day_of_week < 5)), times)
@@ -257,3 +267,16 @@ def test_the_chemical_plant_case_study(api, shared_data):
             round(saving["upper"] - saving["value"], 1),
         )
         assert "over_fitting" in codes(fit)
+
+
+@pytest.mark.parametrize(
+    ("level", "method"), [(0.0, "quantile_regression"), (-7.0, "bootstrap"), (5.0, "auto")]
+)
+def test_a_flat_meter_without_drivers_and_one_reporting_month(api, level, method):
+    api.meter("plant", interval="P1M", bidirectional=True)
+    api.send_readings("plant", pd.Series(level, pd.date_range(START, periods=13, freq="MS")))
+    fitted(api, algorithm="auto", drivers=[], prediction_interval=method)
+    found = api.read(SAVINGS)
+    assert (found["savings"]["value"], found["significant"]) == (pytest.approx(0), False)
+    assert found["periods"][0]["upper"] == pytest.approx(level, abs=1e-3)
+    assert "cannot be told from zero" in api.get(f"{PROJECT}/report").text

@@ -149,6 +149,16 @@ def unusual_zeros(fit: State, periods: Periods) -> list[Notice]:
     return [Notice("zero_readings", detail)]
 
 
+def unknown_drift(fit: State, periods: Periods, agreed: float | None) -> list[Notice]:
+    """A warning if the interval allows for no drift only because months are too few to show it."""
+    detail = (
+        "Monthly readings seldom reveal drift in a site's level, and the interval allows for none. "
+        "Set `drift`: 0 if nothing else can have changed, or up to 0.08 for a building."
+    )
+    unknown = periods.step.months and agreed is None and not fit["summary"]["drift"]
+    return [Notice("drift_unknown", detail)] if unknown else []
+
+
 def unseen_labels(labels: Columns, past_labels: Columns) -> Iterator[Notice]:
     """A warning for each label meter that shows labels which the baseline never saw."""
     for name, values in labels.items():

@@ -115,6 +115,7 @@ def compute(tx: Tx, project_id: str, query: ResultQuery) -> Result:
             *checks.changed_constants(fit["constants"], rows.drivers),
             *checks.unseen_labels(result.labels, result.then),
             *checks.unusual_zeros(fit, rows),
+            *checks.unknown_drift(fit, rows, project.spec.drift),
             *events.unadjusted(rows, data.events, project.meter.time(project.spec.reporting.start)),
         ]
     )
