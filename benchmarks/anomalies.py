@@ -1,6 +1,6 @@
 """Each detector's recall of planted faults, its delay, and its alarms on the untouched series.
 
-    python -m benchmarks.anomalies FOLDER [--turns 4] [--detectors auto spc] [--cache FOLDER]
+    python -m benchmarks.anomalies FOLDER [--turns 2] [--detectors auto spc] [--cache FOLDER]
 
 The baseline and the detectors are those behind `GET /v1/models/{id}/anomalies`, for a default model without
 drivers. Baselines are made from the planted readings, so a fault bears on the weeks after it.
@@ -121,7 +121,7 @@ def main() -> None:
     parser.add_argument(
         "--detectors", nargs="+", default=list(table.DETECTORS), choices=list(table.DETECTORS)
     )
-    parser.add_argument("--turns", type=int, default=4, help="planted series for each site")
+    parser.add_argument("--turns", type=int, default=2, help="planted series for each site")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cache", type=Path, help="keeps baselines; empty it when the forecaster changes")
     arguments, rows = parser.parse_args(), []

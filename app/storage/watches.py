@@ -18,7 +18,7 @@ def _change(tx: Tx, pk: int, where: ColumnElement[bool] | None, values: dict[str
     statement: Any = (
         (sqlite if tx.store.is_sqlite else postgresql).insert(WatchRow).values({"recipe": pk} | values)
     )
-    statement = statement.on_conflict_do_update(["recipe"], set_=values, where=where)
+    statement = statement.on_conflict_do_update(index_elements=["recipe"], set_=values, where=where)
     return tx.connection.execute(statement.returning(WatchRow.recipe)).first() is not None
 
 

@@ -68,7 +68,7 @@ def _stands_out(spell: Spell, surprises: Floats, day: int, running: list[Spell],
 
 
 def _is_drift(spell: Spell, evidence: Evidence) -> bool:
-    """Whether it is long, and use came to its level gradually. Errors cannot tell: the baseline follows use."""
+    """Whether it is long, and use got there gradually. Errors cannot tell, as the baseline follows use."""
     day, length = evidence.per_day, spell.end - spell.start
     week, values = 7 * day, np.where(evidence.holiday | evidence.excused, np.nan, evidence.value)
     weeks = min(spell.start // week - 1, 3)

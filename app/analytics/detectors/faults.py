@@ -81,13 +81,13 @@ def _frozen(values: Floats, per_day: int) -> list[Fault]:
     moves = np.abs(np.diff(values, prepend=np.nan))
     usual = pd.Series(moves).rolling(HISTORY_WEEKS * week, min_periods=1).mean().to_numpy()
     still = moves <= np.clip(usual / 20, 1e-9 * np.abs(values), _JITTER * np.abs(values))
-    found = []
+    found, least_changes = [], 0.8 * (least + 2 if per_day > 1 else least)
     for start, end in runs(still):
         if end - start < least or start < week:
             continue
         past = slice(max(start - HISTORY_WEEKS * week, 0), start)
         rests = still[past] & np.isfinite(moves[past]) & np.isclose(values[past], values[start], rtol=0.02)
-        if rests.mean() >= _HABIT:
+        if rests.sum() >= max(_HABIT * len(rests), 2 * least):
             continue
         moving = np.where(np.isnan(moves[past]), np.nan, ~still[past])
         span = len(moving), len(moving) + end - start
@@ -96,7 +96,7 @@ def _frozen(values: Floats, per_day: int) -> list[Fault]:
         daily_way = np.nansum(moves[past]) / max(np.isfinite(moves[past]).sum(), 1) * per_day
         length = np.arange(1, end - start + 1)
         long = length * 24 >= _SURELY_FROZEN_HOURS * per_day
-        sure = (length >= least) & (changes >= 0.95 * least + (per_day > 1)) & (long | (way >= daily_way / 3))
+        sure = (length >= least) & (changes >= least_changes) & (long | (way >= daily_way / 3))
         if sure.any():
             kind: Literal["frozen", "dropout"] = "frozen" if values[start] else "dropout"
             end = end if values[start] else min(end, start + _ZERO_IS_REAL_DAYS * per_day)
