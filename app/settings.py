@@ -25,7 +25,7 @@ class Settings(BaseSettings):
     max_body_bytes: PositiveInt = 64 * MIB
     max_decompressed_bytes: PositiveInt = 64 * MIB
     max_json_depth: PositiveInt = 32
-    max_rows: PositiveInt = 2_000_000
+    max_rows: PositiveInt = 1_200_000
     max_query_points: PositiveInt = 1_000_000
     max_queued_jobs: PositiveInt = 50_000
 

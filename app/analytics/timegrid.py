@@ -7,7 +7,7 @@ calendar, so a day has 23, 24 or 25 hours. Shorter steps are elapsed time, align
 import re
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
+from functools import cache, lru_cache
 from typing import Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -38,6 +38,7 @@ class Step:
     seconds: int = 0
 
     @classmethod
+    @lru_cache(maxsize=256)
     def parse(cls, text: str) -> Self:
         """Read a duration such as `PT15M`, `P7D` or `P1M`."""
         match = _DURATION.fullmatch(text)
@@ -54,6 +55,7 @@ class Step:
         return step
 
     @classmethod
+    @lru_cache(maxsize=256)
     def parse_grid(cls, text: str) -> Self:
         """Read a duration that tiles the calendar, as an interval or a resolution must."""
         step = cls.parse(text)
