@@ -25,7 +25,11 @@ TOTAL_SIZE = np.array([0.42, 0.37, 0.28])
 TOTAL_SHAPE = np.array([0.22, 0.67, 1.52, 2.16, 2.93, 5.42])
 """A total's reach at each level, as a multiple of its mean error."""
 _LEAD_HOURS = np.array([0.25, 0.5, 1, 2, 4, 24, 72, 168, 336])
+_FIRST_BINS = 5
 _TIMES_OF_DAY = 8
+_LEAST_ERRORS = 7
+_MARGIN = 1.04
+"""Sizes measured on past weeks fall a little short on later ones."""
 
 
 def _followed(ratio: float, by_run: Floats, count: float) -> float:
@@ -40,10 +44,10 @@ def _followed(ratio: float, by_run: Floats, count: float) -> float:
 def _multiple(sizes: list[Floats], level: float, usual: float) -> float:
     """The multiple of `usual` within which that share of the sizes lies."""
     sizes = [run[~np.isnan(run)] / usual for run in sizes if not np.isnan(run).all()]
-    if not sizes:
+    if sum(map(len, sizes)) < _LEAST_ERRORS:
         return 1.0
     pooled, share = np.concatenate(sizes), level / 100
-    by_run = np.array([np.quantile(run, share) for run in sizes if len(run) >= 5] or [1.0])
+    by_run = np.array([np.quantile(run, share) for run in sizes if len(run) >= 5] or [1.0] * len(sizes))
     found = np.quantile(pooled, share, method="weibull")
     return _followed(found, by_run, len(pooled) * min(share, 1 - share))
 
@@ -128,7 +132,7 @@ def _total_size(runs: list[Run], reaches: list[Floats], steps: int, usual: float
         return usual
     ratios = np.array(found) / usual
     ratio = np.minimum(ratios, 6 * np.median(ratios)).mean()
-    return usual * _followed(ratio, np.full(len(runs), ratio), len(ratios) / 3)
+    return usual * _followed(ratio, np.full(len(runs), ratio), len(ratios) / 3) * (1 + 0.4 / len(runs))
 
 
 def calibrate(runs: list[Run]) -> Calibration:
@@ -150,6 +154,9 @@ def calibrate(runs: list[Run]) -> Calibration:
             for number in range(len(_LEAD_HOURS) + 1)
         ]
     )
+    # A few runs from one time of day cannot show that the first hours are far less sure than the rest.
+    if len(weekly) == len(runs):
+        by_lead[:_FIRST_BINS] = np.minimum(by_lead[:_FIRST_BINS], 1.4 * overall)
     runs, reaches = [runs[at] for at in weekly], [reaches[at] * by_lead[bins[at]] for at in weekly]
     relative = [_relative(*pair)[:week] for pair in zip(runs, reaches, strict=True)]
     shape = [
@@ -158,7 +165,7 @@ def calibrate(runs: list[Run]) -> Calibration:
     ]
     lengths = np.maximum(np.round(TOTAL_HOURS * frame.per_day / 24), 1).astype(int)
     return found | {
-        "by_lead": by_lead,
+        "by_lead": by_lead * _MARGIN,
         "levels": LEVELS,
         "step_shape": np.maximum.accumulate(shape),
         "total_shape": TOTAL_SHAPE,

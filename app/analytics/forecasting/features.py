@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from app.analytics.forecasting.frame import Floats, Frame
+from app.analytics.forecasting.frame import Flags, Floats, Frame
 from app.analytics.forecasting.robust import nanmean, nanmedian, otherwise
+
+_LONGEST_DROPOUT_DAYS = 8
 
 
 def as_rows(values: Floats, width: int) -> Floats:
@@ -39,6 +41,29 @@ def usual_values(values: Floats, frame: Frame, weeks: int) -> Floats:
     quiet, busy = resting[resting.sum(axis=1).argmin()], nanmedian(days[working] if working.any() else days)
     swapped = np.where(off, np.resize(quiet, frame.size), np.resize(busy, frame.size))
     return np.where(special, swapped, np.resize(week, frame.size))
+
+
+def stuck(frame: Frame) -> Flags:
+    """Readings that look like a meter's fault: zeros where it seldom reads zero, or one value for over a day.
+
+    A run that has gone on for over a week and has not ended is believed.
+    """
+    known = np.flatnonzero(~np.isnan(frame.y))
+    y, usual = frame.y[known], nanmedian(as_rows(frame.y, frame.per_week))[known % frame.per_week]
+    starts = np.flatnonzero(np.append(True, np.diff(y) != 0))
+    lengths = np.diff(np.append(starts, len(y)))
+    swing = np.maximum.reduceat(usual, starts) - np.minimum.reduceat(usual, starts)
+    frozen = np.repeat((lengths > max(frame.per_day, 4)) & (swing > 0.2 * np.ptp(usual)), lengths)
+    odd = (frozen | (y == 0)) & (y != usual)
+    if lengths[-1] > _LONGEST_DROPOUT_DAYS * frame.per_day:
+        odd[starts[-1] :] = False
+    return np.isin(np.arange(frame.origin), known[odd & (odd.mean() <= 0.35)])
+
+
+def dropouts(frame: Frame) -> Flags:
+    """The stuck readings that are zero, on days when nothing was known to be special."""
+    zero = (frame.y == 0) & (frame.day_off == frame.weekend)[: frame.origin]
+    return zero & stuck(frame) if zero.any() else zero
 
 
 def filled(frame: Frame) -> Floats:

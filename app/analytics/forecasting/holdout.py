@@ -21,6 +21,7 @@ class Run:
     frame: Frame
     values: Floats
     actual: Floats
+    """NaN for gaps, and for zeros that look like a meter's dropout."""
     weekly: bool
     """Whether it is one of the back-to-back weeks, and not an extra short run."""
 

@@ -10,6 +10,7 @@ from app.analytics.forecasters import profile, table
 from app.analytics.forecasters.base import State
 from app.analytics.forecasting import calibration, drivers
 from app.analytics.forecasting.explanation import explain
+from app.analytics.forecasting.features import stuck
 from app.analytics.forecasting.frame import Floats, Frame
 from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe, history_needed, settings_of
 from app.analytics.forecasting.result import Forecast
@@ -53,24 +54,21 @@ def keepsake(recipe: Recipe, inputs: Inputs, past: pd.Series, coding: drivers.Co
 
 
 def _usable(recipe: Recipe, state: State, inputs: Inputs, origin: pd.Timestamp) -> tuple[Inputs, pd.Series]:
-    """The readings to forecast from. If the last year has few, those kept from training come before them."""
-    start, kept = timegrid.shift(origin, history_needed(recipe), -1), state["last_weeks"]
-    past = readings(inputs, start, origin)
-    times = timegrid.from_micros(kept["times"], inputs.site.timezone)
-    if len(past) >= 6 * recipe.per_day or (len(past) and times[-1] < start - pd.Timedelta(weeks=52)):
-        return inputs, past
-    old = replace(inputs, target=pd.Series(kept["target"], times))
-    before = readings(old, times[0], past.index[0] if len(past) else origin)
+    """The last readings before the origin. If they are few, those kept from training come before them."""
+    kept, past = state["last_weeks"], readings(inputs, None, origin)
+    times, first = timegrid.from_micros(kept["times"], inputs.site.timezone), origin
+    if len(past):
+        past = past[past.index > timegrid.shift(past.index[-1], history_needed(recipe), -1)]
+        first = past.index[0]
+        if len(past) >= 6 * recipe.per_day or times[-1] < first - pd.Timedelta(weeks=40):
+            return inputs, past
+    before = readings(replace(inputs, target=pd.Series(kept["target"], times)), None, first)
     if not len(before) and not len(past):
         raise InputError("insufficient_history", f"There are no usable readings before {origin.isoformat()}.")
-    known = pd.concat(
-        [pd.DataFrame(kept["drivers"], times), inputs.drivers]
-        if len(inputs.drivers)
-        else [pd.DataFrame(kept["drivers"], times)]
-    )
-    return replace(inputs, drivers=known[~known.index.duplicated(keep="last")]), pd.concat(
-        [before, past]
-    ) if len(past) else before
+    known = pd.DataFrame(kept["drivers"], times)
+    if len(inputs.drivers):
+        known = inputs.drivers.combine_first(known)
+    return replace(inputs, drivers=known), pd.concat([before, past]) if len(past) else before
 
 
 def _shortcomings(recipe: Recipe, state: State, view: Window, past: pd.Series) -> tuple[list[Notice], Floats]:
@@ -83,6 +81,12 @@ def _shortcomings(recipe: Recipe, state: State, view: Window, past: pd.Series) -
         detail = f"The last usable reading is from {past.index[-1].isoformat()}, so the intervals are wider."
         notices.append(Notice("stale_meter", detail))
         wider *= 1.15
+    if stuck(frame)[-max(frame.per_day // 4, 1) :].all() and not frame.shutdown[frame.origin - 1]:
+        detail = (
+            "The latest readings are zero or frozen, which is unusual for this meter. "
+            "Mark them as a fault, a shutdown or a change."
+        )
+        notices.append(Notice("suspect_readings", detail))
     for name, gaps in view.unplanned.items():
         if missing := int(gaps[view.positions].sum()):
             detail = (
@@ -91,7 +95,7 @@ def _shortcomings(recipe: Recipe, state: State, view: Window, past: pd.Series) -
             )
             notices.append(Notice("missing_plan", detail))
     if coming := [at - frame.origin for at in frame.changes if at >= frame.origin]:
-        detail = "A change to the process is marked and has no readings yet, so intervals are wider after it."
+        detail = "A marked change has no readings yet, so later intervals are wider."
         notices.append(Notice("unseen_change", detail))
         wider[coming[0] :] *= 1.5
     return notices, wider

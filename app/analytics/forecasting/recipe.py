@@ -106,5 +106,5 @@ def describe_algorithms() -> list[dict[str, Any]]:
 
 
 def history_needed(recipe: Recipe) -> Step:
-    """How far before its origin a forecast reads."""
+    """How far back from the last reading before its origin a forecast reads."""
     return min(recipe.window, _YEAR, key=lambda step: step.nominal)

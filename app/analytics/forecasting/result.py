@@ -91,8 +91,9 @@ class Forecast:
         week = paths.shape[1]
         errors = paths[:, (np.arange(len(self.values)) + np.arange(0, week, week // 7)[:, None]) % week]
         peaks = (self.values + errors * np.where(errors < 0, self.reach[0], self.reach[1])).max(axis=2)
-        value = max(float(np.median(peaks)), self.values[at])
-        size = (np.abs(peaks - value).sum() / 7 + 2 * self.scale[at]) / (len(paths) + 2)
+        guess, count = np.max(self.values + 0.4 * self.reach[1]), len(paths)
+        value = max((count * np.median(peaks) + 2 * guess) / (count + 2), self.values[at])
+        size = (np.abs(peaks - value).sum() / 7 + 2 * self.scale[at]) / (count + 1.5)
         _, lower, upper = self._bounds(
             np.array(value), np.full(2, size * self._at("total_shape", level))
         ).values()

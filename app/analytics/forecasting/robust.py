@@ -47,7 +47,7 @@ class Pool:
         return np.exp2(self.age / -half_life)
 
     def quantile(self, weights: Floats, middle: float = 0.5, band: float = 0.2) -> Floats:
-        """For each day to forecast, the mean of the quantiles within `band` of `middle`; NaN without weight."""
+        """For each day to forecast, the mean quantile within `band` of `middle`; NaN without weight."""
         shares = np.cumsum(weights, axis=0)
         shares /= np.where(shares[-1] > 0, shares[-1], np.nan)
         shares -= middle - band

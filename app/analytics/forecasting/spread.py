@@ -5,7 +5,7 @@ It is the same for every algorithm. `calibration` then scales it by what the alg
 
 import numpy as np
 
-from app.analytics.forecasting.features import last_weeks, usual_values, weekly_noise
+from app.analytics.forecasting.features import dropouts, last_weeks, usual_values, weekly_noise
 from app.analytics.forecasting.frame import Floats, Frame, Ints
 from app.analytics.forecasting.robust import Pool, nanmean, otherwise, soft
 
@@ -42,7 +42,9 @@ def _rows(frame: Frame) -> tuple[Floats, Ints]:
 def signs(frame: Frame, values: Floats) -> dict[str, Floats]:
     """Signs of uncertainty for each step to forecast: one row, or one for below and one for above."""
     per_day, lead, ahead = frame.per_day, np.arange(frame.steps), slice(frame.origin, None)
-    ordinary = np.where((frame.day_off != frame.weekend)[: frame.origin], np.nan, frame.y)
+    suspect = dropouts(frame)
+    over = suspect & (np.cumsum((~suspect & ~np.isnan(frame.y))[::-1])[::-1] > 0)
+    ordinary = np.where((frame.day_off != frame.weekend)[: frame.origin] | over, np.nan, frame.y)
     weeks = last_weeks(frame.y if np.isnan(ordinary[-2 * frame.per_week :]).all() else ordinary, per_day)
     noise, (alike, row) = weekly_noise(weeks), _rows(frame)
     changes = np.minimum(np.abs(np.diff(weeks, axis=0)), _SPIKE * noise)
@@ -89,4 +91,6 @@ def growth(weeks_ahead: Floats) -> Floats:
 def reach(frame: Frame, values: Floats) -> Floats:
     """Two rows, both positive: how far a 90% interval reaches below and above each value, before growth."""
     found = sum(np.array(WEIGHTS[name])[:, None] * sign for name, sign in signs(frame, values).items())
+    # In the first hours the load may as well stay where it is as return to its recent range.
+    found += np.exp(-np.arange(frame.steps) * 8 / frame.per_day) * 0.8 * (np.mean(found, axis=0) - found)
     return np.maximum(found, 1e-4 * np.abs(values).mean() + 1e-9)

@@ -10,6 +10,7 @@ from app.analytics.forecasters import table
 from app.analytics.forecasters.base import State
 from app.analytics.forecasting import drivers, holdout
 from app.analytics.forecasting.calibration import calibrate
+from app.analytics.forecasting.features import dropouts
 from app.analytics.forecasting.frame import Frame
 from app.analytics.forecasting.prediction import keepsake, predict, short_history
 from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe, settings_of
@@ -27,12 +28,14 @@ def _held_out(recipe: Recipe, frame: Frame, non_negative: bool, progress: Progre
     trials = [(origin, max(steps, frame.per_week), True) for origin in origins]
     if steps < frame.per_day:
         trials += [(origin, steps, False) for origin in holdout.short_origins(frame, origins[0], recipe.seed)]
+    sound = np.where(dropouts(frame), np.nan, frame.y)
+    sound = frame.y if np.isnan(sound[origins[0] :]).all() else sound
     runs = []
     for number, (origin, length, weekly) in enumerate(trials):
         progress(0.35 + 0.25 * number / len(trials))
         seen = frame.cut(origin, length)
         values, _ = predict(recipe, early, seen, non_negative)
-        runs.append(holdout.Run(seen, values, frame.y[origin : seen.size], weekly))
+        runs.append(holdout.Run(seen, values, sound[origin : seen.size], weekly))
     return runs
 
 
@@ -52,11 +55,12 @@ def train(recipe: Recipe, inputs: Inputs, until: pd.Timestamp, progress: Progres
     check_recipe(recipe)
     until = timegrid.floor(until.tz_convert(inputs.site.timezone), recipe.resolution)
     past = readings(inputs, timegrid.shift(until, recipe.window, -1), until)
+    least = {7: "one week", 14: "two weeks"}[recipe.least_days]
     if len(past) < (1 - _GAPS_ALLOWED) * recipe.least_days * recipe.per_day:
         raise InputError(
             "insufficient_history",
             f"The window that ends at {until.isoformat()} has {len(past) / recipe.per_day:.1f} days "
-            f"of usable readings; {recipe.least_days} days are needed.",
+            f"of usable readings; training needs {least} ({recipe.least_days} days).",
         )
     uses_drivers = table.ALGORITHMS[recipe.algorithm].drivers and len(inputs.drivers) > 0
     coding = drivers.learn_coding(inputs.drivers.reindex(past.index)) if uses_drivers else []

@@ -34,12 +34,13 @@ class Window:
     """The steps between the last reading and the origin."""
 
 
-def readings(inputs: Inputs, start: pd.Timestamp, end: pd.Timestamp) -> pd.Series:
+def readings(inputs: Inputs, start: pd.Timestamp | None, end: pd.Timestamp) -> pd.Series:
     """The readings of a span that may be learnt from."""
     target = inputs.target
     if not len(target):
         return target
-    target = target[(target.index >= start) & (target.index < end) & np.isfinite(target.to_numpy(float))]
+    inside = (target.index < end) & (True if start is None else target.index >= start)
+    target = target[inside & np.isfinite(target.to_numpy(float))]
     return target[~marked(target.index, inputs.spans, UNLEARNT)]
 
 

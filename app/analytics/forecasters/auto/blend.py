@@ -7,7 +7,7 @@ from app.analytics.forecasters.auto.profiles import Outlook
 from app.analytics.forecasters.base import State
 from app.analytics.forecasting import trees
 from app.analytics.forecasting.frame import Floats, Ints
-from app.analytics.forecasting.robust import robust_ridge
+from app.analytics.forecasting.robust import nanmean, robust_ridge
 
 COMMON = {
     "last_day": 0.11,
@@ -63,18 +63,13 @@ def _circumstances(history: History, outlook: Outlook, steps: Ints) -> Floats:
 
 
 def _lift(miss: Floats, scale: Floats) -> float:
-    """How far the mean lies above the blend, in units of scale, as far as that holds from week to week.
+    """How far the misses' mean lies above their median, in units of scale. No single week counts for much.
 
     The blend aims at medians, and those add up to too little where the load has a long upper tail.
     """
-    known = ~np.isnan(miss)
-    whole = known.mean(axis=1) >= 0.5
-    if whole.sum() < 4:
-        return 0.0
-    weekly = np.nansum(miss.clip(-12 * scale, 12 * scale), axis=1)[whole] / (scale * known).sum(axis=1)[whole]
-    weekly = weekly.clip(*np.quantile(weekly, [0.05, 0.95]))
-    mean, doubt = weekly.mean(), weekly.var() / (len(weekly) - 2)
-    return float(mean**3 / (mean**2 + doubt + 1e-12))
+    relative = (miss / scale).clip(-12, 12)
+    weekly = nanmean((relative - np.nanmedian(relative)) * scale, 1) / scale.mean(axis=1)
+    return 1.3 * float(np.average(weekly.clip(-2, 2), weights=scale.mean(axis=1)))
 
 
 def fit(history: History, seed: int) -> State:
@@ -86,7 +81,7 @@ def fit(history: History, seed: int) -> State:
     weeks = [steps for steps in weeks[:_MOST_WEEKS] if history.can_replay(steps)]
     if not weeks:
         return state
-    trust = 0.6 * len(weeks) / (len(weeks) + 8)
+    trust = len(weeks) / (len(weeks) + 20)
     weeks = weeks if frame.columns else weeks[:: -(-len(weeks) // _ENOUGH_WEEKS)]
     outlooks = [history.outlook(steps[0], week) for steps in weeks]
     hints = np.array([_hints(outlook, names) for outlook in outlooks])
@@ -95,8 +90,9 @@ def fit(history: History, seed: int) -> State:
         history.ordinary[np.array(weeks)] - [outlook.base for outlook in outlooks] - hints @ state["weights"]
     )
     known, size = ~np.isnan(miss), np.median([outlook.noise for outlook in outlooks])
-    own = robust_ridge(hints[known] / size, miss[known] / size, 12 * max(frame.per_day, 4), 0.2)
-    own *= trust
+    weekly = nanmean(np.abs(miss), 1)[:, None] + 1e-12
+    calm = np.broadcast_to(np.minimum(np.median(weekly) / weekly, 1), miss.shape)[known]
+    own = 0.7 * robust_ridge(hints[known] / size, miss[known] / size, 33 * max(frame.per_day, 4), 0.2, calm)
     miss -= hints @ own
     if frame.columns and len(weeks) >= 6:
         inputs = np.array([_circumstances(history, *pair) for pair in zip(outlooks, weeks, strict=True)])[
@@ -107,7 +103,7 @@ def fit(history: History, seed: int) -> State:
         text = trees.grow(inputs, miss[known] / unit, seed=seed, min_data_in_leaf=leaf, **_TREES)
         miss[known] -= _TREE_SHARE * scale[known] * trees.apply(text, inputs)
         state["trees"] = text
-    return state | {"weights": state["weights"] + own, "lift": _lift(miss, scale)}
+    return state | {"weights": state["weights"] + own, "lift": trust * _lift(miss, scale)}
 
 
 def predict(state: State, history: History, outlook: Outlook, steps: Ints) -> Floats:

@@ -14,8 +14,8 @@ from app.analytics.forecasting.frame import Flags, Floats, Frame, Ints
 from app.analytics.forecasting.robust import nanmean, nanmedian, otherwise
 from app.analytics.site import public_holidays
 
-ORDINARY, HOLIDAY, WEEKEND_HOLIDAY, BRIDGE, YEAR_END, NEAR_YEAR_END = range(6)
-_FIRST_GUESS = np.array([0, 0.75, 0.5, 0.2, 0.5, 0.1])
+ORDINARY, HOLIDAY, WEEKEND_HOLIDAY, BRIDGE, YEAR_END, YEAR_END_WEEKEND, NEAR_YEAR_END = range(7)
+_FIRST_GUESS = np.array([0, 0.75, 0.5, 0.2, 0.5, 0.4, 0.1])
 """How far each kind of day moves toward the quietest weekday, until the site's own history says."""
 _GUESS_SPREAD = np.array([0.3, 0.07])
 """How far sites differ from that guess, in each of the two shares."""
@@ -70,14 +70,15 @@ def _kinds(frame: Frame) -> tuple[Ints, np.ndarray]:
         [
             holiday & ~weekend,
             holiday,
+            christmas & (day >= 1224) & weekend,
             christmas & (day >= 1224),
             weekend,
             (before & (after | free_after)) | (after & free_before),
             christmas & ((day >= 1221) | (day <= 105)),
         ],
-        [HOLIDAY, WEEKEND_HOLIDAY, YEAR_END, ORDINARY, BRIDGE, NEAR_YEAR_END],
+        [HOLIDAY, WEEKEND_HOLIDAY, YEAR_END_WEEKEND, YEAR_END, ORDINARY, BRIDGE, NEAR_YEAR_END],
     )
-    name = np.where(np.isin(kind, (YEAR_END, NEAR_YEAR_END)), kind, -1).astype(object)
+    name = np.where(kind >= YEAR_END, kind, -1).astype(object)
     name[holiday] = [named.get(date, "") for date in dates[holiday]]
     return np.where(frame.plain & (last >= frame.origin), ORDINARY, kind), name
 

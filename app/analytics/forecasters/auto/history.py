@@ -5,28 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.analytics.forecasters.auto import days, profiles
-from app.analytics.forecasting.features import as_rows, typical_week
-from app.analytics.forecasting.frame import Flags, Floats, Frame, Ints
+from app.analytics.forecasting.features import as_rows, stuck, typical_week
+from app.analytics.forecasting.frame import Floats, Frame, Ints
 from app.analytics.forecasting.robust import nanmean, nanmedian, otherwise
 
-_LONGEST_DROPOUT_DAYS = 8
 
-
-def _stuck(frame: Frame) -> Flags:
-    """Readings that look like a meter's fault: zeros where it seldom reads zero, or one value for over a day.
-
-    A run that has gone on for over a week and has not ended is believed.
-    """
-    known = np.flatnonzero(~np.isnan(frame.y))
-    y, usual = frame.y[known], nanmedian(as_rows(frame.y, frame.per_week))[known % frame.per_week]
-    starts = np.flatnonzero(np.append(True, np.diff(y) != 0))
-    lengths = np.diff(np.append(starts, len(y)))
-    swing = np.maximum.reduceat(usual, starts) - np.minimum.reduceat(usual, starts)
-    frozen = np.repeat((lengths > max(frame.per_day, 4)) & (swing > 0.2 * np.ptp(usual)), lengths)
-    odd = (frozen | (y == 0)) & (y != usual)
-    if lengths[-1] > _LONGEST_DROPOUT_DAYS * frame.per_day:
-        odd[starts[-1] :] = False
-    return np.isin(np.arange(frame.origin), known[odd & (odd.mean() <= 0.35)])
+def _without_spikes(y: Floats, frame: Frame) -> Floats:
+    """Blank the rare readings that lie outside the usual range by more than that whole range."""
+    last = y[~np.isnan(y)][-8 * frame.per_week :]
+    (low, high), (lowest, highest) = (np.nanquantile(values, [0.005, 0.995]) for values in (last, y))
+    low, high = min(low, lowest), max(high, highest)
+    return np.where((y > 2 * high - low) | (y < 2 * low - high), np.nan, y) if high > low else y
 
 
 def _since_change(y: Floats, frame: Frame) -> Floats:
@@ -102,7 +91,7 @@ class History:
 
 def prepare(frame: Frame, effect: Floats) -> History:
     """Take the drivers' effect out of the readings, and set dropouts, special days and marked spans apart."""
-    y = frame.y - effect[: frame.origin]
+    y = _without_spikes(frame.y - effect[: frame.origin], frame)
     calendar = days.read(frame, y, effect)
-    apart = (days.unusual(calendar) | frame.shutdown | frame.extra_work)[: frame.origin] | _stuck(frame)
+    apart = (days.unusual(calendar) | frame.shutdown | frame.extra_work)[: frame.origin] | stuck(frame)
     return History(frame, effect, y, np.where(apart, np.nan, y), calendar)

@@ -32,8 +32,11 @@ def _like_days(y: Floats, off: np.ndarray, per_day: int, half_life: float) -> Fl
     return np.where(kinds == 1, otherwise(resting, working), otherwise(working, resting)).ravel()[: len(y)]
 
 
-def _table(frame: Frame, past: Floats, origins: Ints, leads: Ints) -> tuple[Floats, Floats]:
-    """The inputs for each origin and lead, and the usual value that they correct."""
+def _table(frame: Frame, past: Floats, origins: Ints, leads: Ints) -> tuple[Floats, Floats, Floats]:
+    """For each origin and lead: the inputs, the usual value that they correct, and how much carries over.
+
+    Little of a surprise carries over from a restless time of day into a steady one, as when a shift ends.
+    """
     per_day, week = frame.per_day, frame.per_week
     start = max(origins.min() // week - 4, 0) * week
     y = np.append(past, np.full(frame.steps, np.nan))[start:]
@@ -44,6 +47,7 @@ def _table(frame: Frame, past: Floats, origins: Ints, leads: Ints) -> tuple[Floa
     )
     shifted = [np.append(np.full(week * back, np.nan), y)[: len(y)] for back in (1, 2, 3)]
     weekly = otherwise(np.where(off == frame.weekend[start:], nanmedian(np.stack(shifted)), np.nan), usual)
+    unrest = otherwise(_like_days(np.abs(y - weekly), off, per_day, 10)) + 1e-12
     y = otherwise(y, usual)
     steps, last, sums = origins + leads, origins - 1, np.append(0, np.cumsum(y - usual))
     hour = max(per_day // 24, 2)
@@ -51,11 +55,13 @@ def _table(frame: Frame, past: Floats, origins: Ints, leads: Ints) -> tuple[Floa
         (sums[origins] - sums[np.maximum(origins - span, 0)]) / span for span in (1, hour, 6 * hour, 2 * hour)
     ]
     weekday, latest = weekly - usual, [y[np.maximum(last - back, 0)] for back in range(3)]
-    linear = [*surprises[:3], weekday[steps], weekday[last], (lately - usual)[steps]]
+    carry = np.minimum(1.3 * unrest[steps] / unrest[last], 1)
+    carried = [carry * surprise for surprise in (*surprises[:3], weekday[last])]
+    linear = [*carried, weekday[steps], (lately - usual)[steps]]
     moves = [latest[0] - latest[1], latest[0] - usual[steps], usual[steps] - usual[last]]
     when = [off[steps], steps % per_day, steps // per_day % 7, leads]
     columns = [*linear, surprises[3], *latest, *moves, usual[steps], *when]
-    return np.column_stack(columns), usual[steps]
+    return np.column_stack(columns), usual[steps], carry
 
 
 def _line(state: State, inputs: Floats, leads: Ints) -> Floats:
@@ -65,7 +71,8 @@ def _line(state: State, inputs: Floats, leads: Ints) -> Floats:
 def fit(frame: Frame, y: Floats, seed: int) -> State | None:
     """Learn from the last weeks' steps as origins: a line for each lead, and trees for what that misses."""
     ahead, known = reach(frame), np.flatnonzero(~np.isnan(y))
-    origins = known[known >= known[0] + frame.per_day]
+    settled = frame.per_week if len(known) >= 2 * frame.per_week else frame.per_day
+    origins = known[known >= known[0] + settled]
     origins = origins[origins >= frame.origin - _WEEKS * frame.per_week] + 1
     origins, leads = np.repeat(origins, ahead), np.tile(np.arange(ahead), len(origins))
     rows = np.flatnonzero(np.isin(origins + leads, known))
@@ -77,7 +84,7 @@ def fit(frame: Frame, y: Floats, seed: int) -> State | None:
             rows, _ROWS_FOR_EACH_LEAD * ahead, replace=False, p=chance / chance.sum()
         )
     origins, leads = origins[rows], leads[rows]
-    inputs, usual = _table(frame.cut(frame.origin), y, origins, leads)
+    inputs, usual, _ = _table(frame.cut(frame.origin), y, origins, leads)
     target = y[origins + leads] - usual
     limit = 1.5 * float(np.quantile(np.abs(target), 0.99)) + 1e-9
     target, straight = target.clip(-limit, limit), inputs[:, :_LINEAR].clip(-limit, limit)
@@ -108,9 +115,11 @@ def refine(state: State | None, frame: Frame, y: Floats, values: Floats) -> Floa
     if state is None or np.isnan(y[-1]):
         return values
     leads = np.arange(min(reach(frame), frame.steps))
-    inputs, usual = _table(frame.cut(frame.origin, len(leads)), y, np.full(len(leads), frame.origin), leads)
+    inputs, usual, carry = _table(
+        frame.cut(frame.origin, len(leads)), y, np.full(len(leads), frame.origin), leads
+    )
     line = _line(state, inputs, leads)
     near = usual + line + state["limit"] * trees.apply(state["trees"], np.column_stack([inputs, line]))
     marked = (frame.shutdown | frame.extra_work)[frame.origin - 1 :][: len(leads) + 1]
     weight = np.interp((leads + 1) * 24 / frame.per_day, [1, _HOURS + 1], [0.9, 0]) * ~marked[1:] * ~marked[0]
-    return np.append(values[leads] + weight * (near - values[leads]), values[len(leads) :])
+    return np.append(values[leads] + carry * weight * (near - values[leads]), values[len(leads) :])

@@ -50,7 +50,7 @@ def _recent(weeks: Floats, alike: Floats, effect: Floats) -> dict[str, Floats]:
     both = similar + 2 * same
     fortnight = both * pool.fade(14)
     views = {
-        "base": pool.quantile(both * pool.fade(9)),
+        "base": pool.quantile(both * pool.fade(8)),
         "last_day": pool.quantile(similar * pool.fade(0.7), band=0.45),
         "last_days": pool.quantile(similar * pool.fade(3)),
         "last_month": pool.quantile(similar * pool.fade(28), band=0.3),

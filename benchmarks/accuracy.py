@@ -1,0 +1,141 @@
+"""Week-ahead accuracy of enbase's algorithms and of its peers on a folder of sites.
+
+    python -m benchmarks.accuracy SITES [--methods auto openstef] [--weeks all] [--drivers]
+
+Every forecast is trained afresh on the 52 weeks before it. A peer is installed from PyPI into an environment
+of its own when first used, and its forecasts are cached unless --fresh is given.
+"""
+
+import argparse
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from app.analytics.forecasters.table import ALGORITHMS
+from app.analytics.forecasting import Forecast, Inputs, Recipe, forecast, train
+from app.analytics.timegrid import Step
+from benchmarks.peers.run import PEERS, open_peer
+from benchmarks.sites import (
+    HORIZON,
+    LEVEL,
+    WEEK_SETS,
+    SiteData,
+    Week,
+    by_site,
+    last_week,
+    load_sites,
+    summary,
+)
+
+LEVELS = (50, 80, 90, 95)
+
+
+class Own:
+    """One of enbase's algorithms as a function of site and origin. It notes how its intervals held."""
+
+    def __init__(self, algorithm: str, drivers: bool) -> None:
+        self.recipe, self.drivers = Recipe(algorithm, horizon=Step(seconds=3600 * HORIZON)), drivers
+        self.checks: list[dict] = []
+
+    def __call__(self, data: SiteData, origin: pd.Timestamp) -> Week:
+        started, known = time.process_time(), data.drivers if self.drivers else pd.DataFrame()
+        inputs = Inputs(
+            data.site, data.history(origin), known, known, non_negative=not (data.values < 0).any()
+        )
+        found = forecast(self.recipe, train(self.recipe, inputs, origin), inputs, origin)
+        week = Week(origin, *found.points(LEVEL).to_numpy().T, time.process_time() - started)
+        self._check(data, found)
+        return week
+
+    def _check(self, data: SiteData, found: Forecast) -> None:
+        actual = data.values.reindex(found.edges[:-1])
+        whole = 1 if actual.notna().all() else np.nan
+        total, peak = actual.sum(), actual.max()
+        for level in LEVELS:
+            points, (value, *sums), peaks = found.points(level), found.total(level), found.peak(level)[2:]
+            held = {
+                "hours": actual.between(points["lower"], points["upper"])[actual.notna()].mean(),
+                "weekly totals": whole * (sums[0] <= total <= sums[1]),
+                "weekly peaks": whole * (peaks[0] <= peak <= peaks[1]),
+            }
+            self.checks.append(
+                {"site": data.name, "level": level, "over": whole * (value - total), "total": whole * total}
+                | held
+            )
+
+    def report(self) -> str:
+        """Coverage at each level and the bias of weekly totals, as means over the sites."""
+        sites = pd.DataFrame(self.checks).groupby(["level", "site"]).mean()
+        bias = (sites.pop("over") / sites.pop("total"))[LEVEL]
+        return f"{sites.groupby('level').mean().T.round(3)}\nBias of weekly totals: {bias.mean():+.2%}"
+
+
+def _arguments() -> argparse.Namespace:
+    methods = ["last_week", *ALGORITHMS, *PEERS]
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument(
+        "--methods", nargs="+", choices=methods, default=methods, metavar="METHOD", help=", ".join(methods)
+    )
+    parser.add_argument("--weeks", choices=WEEK_SETS, default="protocol")
+    parser.add_argument("--sites", nargs="+", help="only these sites")
+    parser.add_argument("--drivers", action="store_true", help="give enbase the drivers' actual values")
+    parser.add_argument(
+        "--fresh", action="store_true", help="run the peers again, as comparing CPU times needs"
+    )
+    parser.add_argument("--python", help="a Python 3.12 for the peers' environments")
+    return parser.parse_args()
+
+
+def _print(
+    sites: list[SiteData], found: dict[str, dict[str, list[Week]]], methods: dict[str, Callable]
+) -> None:
+    for name, method in methods.items():
+        print(f"\n{name}\n{by_site(sites, found[name]).round(3)}")
+        if isinstance(method, Own):
+            print(method.report())
+    print(
+        "\n| Method | Error | Interval score | Coverage | Lowest site | MAPE | CPU s |\n" + "|---" * 7 + "|"
+    )
+    rows = {name: summary(sites, weeks) for name, weeks in found.items()}
+    for name, row in sorted(rows.items(), key=lambda pair: pair[1]["error"]):
+        print(
+            f"| {name} | {row['error']:.3f} | {row['interval_score']:.3f} | {row['coverage']:.1%} "
+            f"| {row['lowest_coverage']:.1%} | {row['mape']:.1%} | {row['cpu']:.2f} |"
+        )
+    if {"auto", "openstef"} <= set(rows):
+        share = rows["auto"]["cpu"] / rows["openstef"]["cpu"]
+        print(f"\nauto takes {share:.2f} of OpenSTEF's CPU time (from the cache, unless --fresh).")
+
+
+def main() -> None:
+    """Run the methods week by week in turn, so that all meet the same load on the machine."""
+    arguments = _arguments()
+    sites = load_sites(arguments.folder, arguments.sites)
+    found: dict[str, dict[str, list[Week]]] = defaultdict(lambda: defaultdict(list))
+    with ExitStack() as stack, threadpool_limits(1):
+        methods: dict[str, Callable[[SiteData, pd.Timestamp], Week]] = {}
+        for name in arguments.methods:
+            if name in PEERS:
+                methods[name] = stack.enter_context(
+                    open_peer(name, python=arguments.python, fresh=arguments.fresh)
+                )
+            else:
+                methods[name] = last_week if name == "last_week" else Own(name, arguments.drivers)
+        for data in sites:
+            for origin in data.origins(arguments.weeks):
+                for name, method in methods.items():
+                    found[name][data.name].append(method(data, origin))
+    _print(sites, found, methods)
+
+
+if __name__ == "__main__":
+    main()
