@@ -77,6 +77,11 @@ def page(tx: Tx, kind: Kind, query: PageQuery) -> tuple[list[dict[str, Any]], st
 
 
 def merged(spec: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """A spec after a PATCH. An object keeps the fields that are not named; `settings` is replaced whole."""
+    """A spec after a PATCH. An object keeps the fields that are not named.
+
+    `settings` is replaced whole, and a new algorithm starts from its own defaults.
+    """
+    if changes.get("algorithm", spec["algorithm"]) != spec["algorithm"]:
+        changes = {"settings": {}} | changes
     both = [name for name in changes if all(isinstance(side.get(name), dict) for side in (spec, changes))]
     return spec | changes | {name: spec[name] | changes[name] for name in both if name != "settings"}

@@ -54,10 +54,8 @@ def page(tx: Tx, query: PageQuery) -> Models:
 
 
 def update(tx: Tx, model_id: str, changes: dict[str, Any]) -> ModelOut:
-    """Change a model. A new algorithm starts from its own default settings."""
+    """Change a model."""
     row = recipes.get(tx, "model", model_id, lock=True)
-    if changes.get("algorithm", row.spec["algorithm"]) != row.spec["algorithm"]:
-        changes = {"settings": {}} | changes
     recipes.update(tx, row, *_checked(tx, ModelIn.model_validate(recipes.merged(row.spec, changes))))
     return describe(tx, model_id)
 

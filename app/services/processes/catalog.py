@@ -68,9 +68,7 @@ def page(tx: Tx, query: PageQuery) -> Processes:
 
 
 def update(tx: Tx, process_id: str, changes: dict[str, Any]) -> ProcessOut:
-    """Change a process. A new algorithm starts from its own default settings."""
+    """Change a process."""
     row = recipes.get(tx, "process", process_id, lock=True)
-    if changes.get("algorithm", row.spec["algorithm"]) != row.spec["algorithm"]:
-        changes = {"settings": {}} | changes
     recipes.update(tx, row, *_checked(tx, ProcessIn.model_validate(recipes.merged(row.spec, changes))))
     return describe(tx, process_id)

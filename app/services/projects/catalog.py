@@ -133,11 +133,9 @@ def page(tx: Tx, query: PageQuery) -> Projects:
 
 
 def update(tx: Tx, project_id: str, changes: dict[str, Any]) -> ProjectOut:
-    """Change a project. A new algorithm starts from its defaults, and a driver that goes takes its sign."""
+    """Change a project. A driver that goes takes its sign."""
     row = recipes.get(tx, "project", project_id, lock=True)
     spec, drivers = dict(row.spec), changes.get("drivers", row.spec["drivers"])
-    if changes.get("algorithm", spec["algorithm"]) != spec["algorithm"]:
-        spec["settings"] = {}
     spec["signs"] = {name: sign for name, sign in spec["signs"].items() if name in drivers}
     spec["temperature"] = spec["temperature"] if spec["temperature"] in drivers else None
     recipes.update(tx, row, *_checked(tx, ProjectIn.model_validate(recipes.merged(spec, changes))))
