@@ -3,10 +3,12 @@
 import httpx
 import pandas as pd
 
-from app.analytics import timegrid
 from app.analytics.simulated import factory
+from app.cli.demo_steps import create, send
 
-MODEL = "factory"
+MODEL, PROJECT = "factory", "lighting"
+_LIGHTING_SAVES = 40
+"""kWh in each hour of production, in the second year."""
 _METERS = {
     "energy": {"id": MODEL, "name": "Simulated factory", "unit": "kWh"},
     "temperature": {"id": "factory-air", "name": "Simulated outdoor air", "kind": "gauge", "unit": "°C"},
@@ -14,34 +16,26 @@ _METERS = {
 }
 
 
-def create(client: httpx.Client, path: str, body: dict[str, object]) -> None:
-    """Make something, unless an earlier run of the demo has."""
-    try:
-        client.post(path, json=body)
-    except httpx.HTTPStatusError as error:
-        if error.response.status_code != httpx.codes.CONFLICT:
-            raise
-
-
-def _csv(values: pd.Series) -> str:
-    return values.rename("value").set_axis(timegrid.iso(values.index)).to_csv(index_label="timestamp")
-
-
 def load(client: httpx.Client, end: pd.Timestamp) -> int:
-    """Two years of readings up to `end`, plans, shutdowns and a model. Gives the number of readings."""
+    """Two years of readings up to `end`, plans, shutdowns, a model and a project. Gives their number."""
     site = factory.SITE
     plant = factory.simulate(end - pd.DateOffset(years=2), end + pd.DateOffset(weeks=4))
     past, future = plant.table[plant.table.index < end], plant.table[plant.table.index >= end]
-    past = past.assign(energy=factory.with_faults(past["energy"]))
+    retrofitted = end - pd.DateOffset(years=1)
+    saved = _LIGHTING_SAVES * ((past.index >= retrofitted) & (past["output"] > 0))
+    past = past.assign(energy=factory.with_faults((past["energy"] - saved).round(2)))
     place = {"interval": "PT1H", "timezone": site.timezone, "country": site.country}
     for column, meter in _METERS.items():
         create(client, "/v1/meters", {**meter, **place})
-        client.post(f"/v1/meters/{meter['id']}/readings", content=_csv(past[column]))
+        send(client, f"/v1/meters/{meter['id']}/readings", past[column])
         if column != "energy":
-            client.post(f"/v1/meters/{meter['id']}/plans", content=_csv(future[column]))
+            send(client, f"/v1/meters/{meter['id']}/plans", future[column])
     for span in plant.shutdowns:
         event = {"kind": span.kind, "start": str(span.start), "end": str(span.end), "note": "Summer shutdown"}
-        create(client, f"/v1/meters/{MODEL}/events", {**event})
+        create(client, f"/v1/meters/{MODEL}/events", event)
     drivers = [meter["id"] for meter in _METERS.values() if meter["id"] != MODEL]
     create(client, "/v1/models", {"id": MODEL, "meter": MODEL, "drivers": drivers})
+    baseline = {"start": str(past.index[0]), "end": str(retrofitted)}
+    project = {"id": PROJECT, "name": "Simulated LED lighting", "meter": MODEL, "drivers": drivers}
+    create(client, "/v1/projects", {**project, "baseline": baseline, "reporting": {"start": baseline["end"]}})
     return int(past.count().sum())
