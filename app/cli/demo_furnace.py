@@ -4,7 +4,7 @@ import httpx
 import pandas as pd
 
 from app.analytics.simulated import furnace
-from app.cli.demo_factory import create
+from app.cli.demo_steps import create, finish, send
 
 _DAYS = 21
 _FOLLOWERS = [name for name in furnace.METERS if name != "furnace"]
@@ -13,8 +13,7 @@ _FOLLOWERS = [name for name in furnace.METERS if name != "furnace"]
 def _send(client: httpx.Client, meter: str, values: pd.Series, **fields: str) -> None:
     name = f"Simulated mill: {values.name}"
     create(client, "/v1/meters", {"id": meter, "name": name, "timezone": str(values.index.tz), **fields})
-    text = values.rename("value").to_csv(index_label="timestamp", date_format="%Y-%m-%dT%H:%M:%S%z")
-    client.post(f"/v1/meters/{meter}/readings", content=text, headers={"Content-Type": "text/csv"})
+    send(client, f"/v1/meters/{meter}/readings", values)
 
 
 def load(client: httpx.Client, end: pd.Timestamp) -> str:
@@ -29,7 +28,7 @@ def load(client: httpx.Client, end: pd.Timestamp) -> str:
     for sunday in pd.date_range(start.date(), periods=_DAYS // 7 + 3, freq="W-SUN"):
         days = {"start": f"{sunday:%Y-%m-%d}", "end": f"{sunday + pd.DateOffset(days=1):%Y-%m-%d}"}
         client.post("/v1/meters/furnace-kw/events", json={"kind": "shutdown", "note": "Sunday", **days})
-    process: dict[str, object] = {
+    process = {
         "id": "furnace",
         "name": "Simulated arc furnace",
         "meter": "furnace-kw",
@@ -39,7 +38,5 @@ def load(client: httpx.Client, end: pd.Timestamp) -> str:
         "followers": [meters[name] for name in _FOLLOWERS],
     }
     create(client, "/v1/processes", process)
-    job = client.post("/v1/processes/furnace/train", params={"wait": 120}, timeout=150).json()
-    if job["status"] != "succeeded":
-        raise RuntimeError(f"Training the simulated furnace {job['status']}: {job['error']}")
+    finish(client, "/v1/processes/furnace/train")
     return "/v1/processes/furnace/forecast?peak_limit=33000&plant_limit=39000"

@@ -9,7 +9,8 @@ from rich.table import Table
 from app.analytics import timegrid
 from app.analytics.simulated.factory import SITE
 from app.cli import demo_factory, demo_furnace
-from app.cli.demo_factory import MODEL
+from app.cli.demo_factory import MODEL, PROJECT
+from app.cli.demo_steps import finish
 
 
 def _raise_problem(response: httpx.Response) -> None:
@@ -19,14 +20,9 @@ def _raise_problem(response: httpx.Response) -> None:
 
 
 def _train(client: httpx.Client, console: Console) -> None:
-    job = client.post(f"/v1/models/{MODEL}/train").json()
     with Progress(console=console) as bar:
         task = bar.add_task("Training", total=1)
-        while job["status"] in ("queued", "running"):
-            job = client.get(f"/v1/jobs/{job['id']}", params={"wait": 0.2}).json()
-            bar.update(task, completed=job["progress"])
-    if job["status"] != "succeeded":
-        raise RuntimeError(f"The training has {job['status']}: {job['error']}")
+        finish(client, f"/v1/models/{MODEL}/train", lambda share: bar.update(task, completed=share))
 
 
 def _baseline(client: httpx.Client) -> Table:
@@ -58,13 +54,14 @@ def run(url: str, key: str | None) -> None:
         console.print(_baseline(client))
         since = f"{today - pd.DateOffset(weeks=10):%Y-%m-%d}"
         client.post(f"/v1/models/{MODEL}/scans", json={"start": since})
-        console.print("Loading a simulated arc furnace ...")
+        console.print("Fitting the baseline of a lighting retrofit, and loading an arc furnace ...")
+        finish(client, f"/v1/projects/{PROJECT}/fit")
         furnace = demo_furnace.load(client, today)
     paths = (
         f"/v1/models/{MODEL}/forecast",
         f"/v1/models/{MODEL}/forecast?resolution=P1D&format=csv",
         f"/v1/models/{MODEL}/anomalies?start={since}",
-        f"/v1/meters/{MODEL}/summary",
+        f"/v1/projects/{PROJECT}/savings?resolution=P1M&format=csv",
         furnace,
     )
     curl = 'curl -H "Authorization: Bearer $ENBASE_API_KEY"' if key else "curl"
