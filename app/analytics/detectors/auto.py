@@ -15,9 +15,9 @@ from app.analytics.detectors.runs import runs
 from app.analytics.detectors.surprise import surprise
 from app.analytics.forecasting.frame import Floats
 
-_SPIKE = 4.5
-_SHIFT = Cusum(slack=1.3, cap=4, limit=20)
-_DRIFT = Cusum(slack=0.8, cap=2.5, limit=90)
+_SPIKE = 4.75
+_SHIFT = Cusum(slack=1.4, cap=4.5, limit=22)
+_DRIFT = Cusum(slack=0.9, cap=2.8, limit=100)
 _LOW = 0.5
 """Too little use matters less than too much, so its surprises count for this much."""
 _JUMP = 3.0
