@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from datetime import datetime
 
-from dbos import DBOS
+from dbos import DBOS, ScheduleInput
 
 from app.services.monitoring import calendar, deliveries, scanning
 from app.storage.errors import StorageError
@@ -38,10 +38,14 @@ def _keep_schedules() -> None:
     for name, zone in zones.items():
         calendar.queue_runs(store(), zone)
         if name not in existing:
-            timing = {"schedule": _MONDAYS, "cron_timezone": zone}
-            DBOS.apply_schedules(
-                [{"schedule_name": name, "workflow_fn": start_week, "context": zone, **timing}]
+            schedule = ScheduleInput(
+                schedule_name=name,
+                workflow_fn=start_week,
+                schedule=_MONDAYS,
+                context=zone,
+                cron_timezone=zone,
             )
+            DBOS.apply_schedules([schedule])
 
 
 def _deliver(webhook_id: str) -> None:

@@ -95,10 +95,9 @@ def _verdicts(found: Detection, times: pd.DatetimeIndex) -> pd.DataFrame:
     kinds, rules = np.full(len(times), None), np.full(len(times), None)
     for each in found.findings:
         kinds[each.start : each.end], rules[each.start : each.end] = each.kind, next(iter(each.rules), None)
-    named = {
-        name: np.where(found.anomalous, column, None) for name, column in (("kind", kinds), ("rule", rules))
-    }
-    return pd.DataFrame({"score": found.scores, "anomalous": found.anomalous} | named, index=times)
+    kinds[~found.anomalous] = rules[~found.anomalous] = None
+    columns = {"score": found.scores, "anomalous": found.anomalous, "kind": kinds, "rule": rules}
+    return pd.DataFrame(columns, index=times)
 
 
 def score(tx: Tx, model_id: str, content: bytes, query: ScoreQuery) -> Scores:

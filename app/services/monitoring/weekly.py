@@ -105,7 +105,9 @@ def _decide(tx: Tx, week: _Week) -> tuple[Decision, str]:
         return "trained", "It had no version that could serve."
     if not week.readings.sound:
         return "kept", soundness.unsound(week.readings.model_dump())
-    wanted = should_retrain(policy(Retraining(**row.spec["retraining"])), week.error and week.error.wape)
+    wanted = should_retrain(
+        policy(Retraining(**row.spec["retraining"])), week.error.wape if week.error else None
+    )
     if any(row.spec[name] != active.version.manifest["recipe"][name] for name in RECIPE_FIELDS) and (
         row.spec["retraining"]["policy"] != "never"
     ):

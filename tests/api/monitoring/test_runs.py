@@ -47,7 +47,7 @@ def test_a_simulated_year_learns_a_lasting_step_but_not_a_marked_fault(api, stor
     sent = truth.copy()
     sent[monday(12) : monday(14) - HOUR] *= 2
     clock(monday(0) - HOUR)
-    register(api, weeks_of(sent, -3, -1), window="P6W", monitoring={"scan": False})
+    register(api, weeks_of(sent, -3, -1), algorithm="auto", window="P6W", monitoring={"scan": False})
     for span in factory.simulate(monday(0), monday(52)).shutdowns:
         shutdown = {"kind": "shutdown", "start": span.start.isoformat(), "end": span.end.isoformat()}
         api.ok("POST", "/v1/meters/plant/events", json=shutdown)
