@@ -1,6 +1,6 @@
 """What a detector is given, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -105,3 +105,5 @@ class Detection:
     scores: Floats
     anomalous: Flags
     findings: list[Finding]
+    rules: dict[int, Rule] = field(default_factory=dict)
+    """The control rule that each anomalous step broke, for a detector that has rules."""

@@ -80,7 +80,8 @@ def _frozen(values: Floats, per_day: int) -> list[Fault]:
     week, least = 7 * per_day, max(per_day // 6, 2)
     moves = np.abs(np.diff(values, prepend=np.nan))
     usual = pd.Series(moves).rolling(HISTORY_WEEKS * week, min_periods=1).mean().to_numpy()
-    still = moves <= np.clip(usual / 20, 1e-9 * np.abs(values), _JITTER * np.abs(values))
+    jitter = _JITTER if per_day >= 24 else 1e-9  # Sums of many hours come that close by chance.
+    still = moves <= np.clip(usual / 20, 1e-9 * np.abs(values), jitter * np.abs(values))
     found, least_changes = [], 0.8 * (least + 2 if per_day > 1 else least)
     for start, end in runs(still):
         if end - start < least or start < week:

@@ -69,6 +69,7 @@ def _chart(evidence: Evidence, options: Options, steps: Flags, found: Detection)
         found.scores[own] = score = abs(sigmas[at])
         for rule, side, count in broken_rules(means[: at + 1], sigmas[: at + 1], options.sensitivity):
             found.anomalous[own] = True
+            found.rules.update({step: rule for step in own.tolist() if step not in found.rules})
             kind: Kind = "drift" if rule == "nelson_3" else "high" if side > 0 else "low"
             span = int(starts[at - count + 1]), int(ends[at])
             findings.append(Finding(*span, span[1] - 1, kind, float(score), (rule,)))
@@ -104,4 +105,4 @@ def detect(evidence: Evidence, options: Options) -> Detection:
     found = Detection(np.full(len(times), np.nan), np.zeros(len(times), dtype=bool), [])
     charts = [working] if options.hours == "working" else [working, ~working]
     findings = [each for steps in charts for each in _chart(evidence, options, steps & known, found)]
-    return Detection(found.scores, found.anomalous, _joined(findings, evidence.per_day))
+    return Detection(found.scores, found.anomalous, _joined(findings, evidence.per_day), found.rules)

@@ -1,6 +1,6 @@
 """A model's recipe with its meters, and their data in the form that the forecasting engine takes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -28,10 +28,6 @@ class Model:
     recipe: Recipe
     meter: Meter
     drivers: list[Meter]
-
-    def with_recipe(self, **changes: Any) -> "Model":
-        """The same meters under a changed recipe."""
-        return replace(self, recipe=replace(self.recipe, **changes))
 
 
 def from_spec(tx: Tx, spec: dict[str, Any]) -> Model:

@@ -92,10 +92,10 @@ def _points(table: pd.DataFrame) -> list[Any]:
 
 
 def _verdicts(found: Detection, times: pd.DatetimeIndex) -> pd.DataFrame:
-    kinds, rules = np.full(len(times), None), np.full(len(times), None)
+    kinds, rules = np.full(len(times), None), [found.rules.get(at) for at in range(len(times))]
     for each in found.findings:
-        kinds[each.start : each.end], rules[each.start : each.end] = each.kind, next(iter(each.rules), None)
-    kinds[~found.anomalous] = rules[~found.anomalous] = None
+        kinds[each.start : each.end] = each.kind
+    kinds[~found.anomalous] = None
     columns = {"score": found.scores, "anomalous": found.anomalous, "kind": kinds, "rule": rules}
     return pd.DataFrame(columns, index=times)
 
