@@ -1,5 +1,6 @@
 """The ASGI application."""
 
+import asyncio
 import importlib
 import pkgutil
 from functools import cache
@@ -14,6 +15,8 @@ from app.api.routing import Route
 from app.console import application as console
 from app.storage.store import Store
 
+_TRANSACTIONS = 12
+"""Well under the numbers of threads and connections: a request that holds a lock must never wait for one."""
 _DESCRIPTION = """What an industrial site's energy use should be: next week, last night and after a retrofit.
 
 Times are ISO 8601; one without an offset is in the meter's zone. `start` is inclusive and `end` exclusive.
@@ -36,6 +39,8 @@ def create_app(store: Store) -> FastAPI:
     )
     app.state.store = store
     app.state.draining = lambda: False
+    app.state.transactions = asyncio.Semaphore(_TRANSACTIONS)
+    app.state.large_uploads = asyncio.Lock()
     problems.install(app)
     app.add_middleware(Observe)
     found = [route for router in _routers() for route in router.routes if isinstance(route, Route)]

@@ -1,6 +1,8 @@
 """Reading a request's body within the limits, whatever content type it was given."""
 
 import re
+from collections.abc import AsyncIterator
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 import orjson
@@ -14,6 +16,9 @@ from app.services.receiving import read_body
 
 _LARGEST_JSON = 2 * 2**20
 """Of a body that holds no readings."""
+_LARGE_UPLOAD = 4 * 2**20
+_PACKING = 10
+"""About how much gzip and zip shrink readings."""
 _NUL = re.compile(rb"(?<!\\)(?:\\\\)*\\u0000")
 
 UPLOAD: dict[str, Any] = {
@@ -74,7 +79,7 @@ async def as_json(request: Request) -> Request:
     return Request(request.scope, receive)
 
 
-async def _upload(request: Request) -> bytes:
+async def _content(request: Request) -> bytes:
     limit = request.app.state.store.settings.max_body_bytes
     body = await _read(request, limit)
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
@@ -99,5 +104,13 @@ async def _upload(request: Request) -> bytes:
         await form.close()
 
 
-Upload = Annotated[bytes, Depends(_upload)]
+async def _upload(request: Request) -> AsyncIterator[bytes]:
+    """Reading a file takes several times its size in memory, so large ones take turns."""
+    content = await _content(request)
+    size = len(content) * (_PACKING if content.startswith((b"\x1f\x8b", b"PK")) else 1)
+    async with request.app.state.large_uploads if size > _LARGE_UPLOAD else nullcontext():
+        yield content
+
+
+Upload = Annotated[bytes, Depends(_upload, scope="function")]
 """The bytes of a body that holds readings."""

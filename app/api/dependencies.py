@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -29,7 +29,16 @@ async def _store(request: Request) -> Store:
 TheStore = Annotated[Store, Depends(_store)]
 
 
-def _transaction(store: TheStore) -> Iterator[Tx]:
+async def _turn(request: Request) -> AsyncIterator[None]:
+    async with request.app.state.transactions:
+        yield
+
+
+Turn = Annotated[None, Depends(_turn, scope="function")]
+"""A place among the requests that may be in a transaction. `Db` includes it."""
+
+
+def _transaction(store: TheStore, _: Turn) -> Iterator[Tx]:
     with store.transaction() as tx:
         yield tx
 
@@ -52,7 +61,8 @@ class _Waiter:
             with self.store.transaction() as tx:
                 return function(tx, *arguments)
 
-        return await run_in_threadpool(transact)
+        async with self.request.app.state.transactions:
+            return await run_in_threadpool(transact)
 
     async def follow(self, function: Any, *arguments: Any) -> Job:
         """The job that `function(tx, *arguments)` gives, once it has ended or the wait is over."""

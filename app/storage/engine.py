@@ -9,7 +9,7 @@ from sqlalchemy import Engine, create_engine, event
 
 from app.settings import Settings
 
-_POOL = {"pool_size": 8, "max_overflow": 16}
+_POOL = {"pool_size": 12, "max_overflow": 16}
 
 
 def to_json(value: Any) -> str:

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -190,3 +192,11 @@ def test_a_later_plan_hides_only_what_it_covers(api, store):
         assert earlier["plant"].tolist() == pytest.approx([10, 10, 10])
     assert api.ok("DELETE", "/v1/meters/plant/plans", params={"known_at": "2024-12-02"}) == {"deleted": 2}
     assert [plan["value"] for plan in api.read("/v1/meters/plant/plans")["plans"]] == [240]
+
+
+def test_many_more_senders_than_threads_are_all_served(api):
+    api.meter()
+    times = pd.date_range("2025-01-01", periods=160, freq="h", tz="UTC")
+    with ThreadPoolExecutor(80) as pool:
+        answers = list(pool.map(lambda time: api.send_readings("plant", {time: 1, times[0]: 1}), times))
+    assert sum(answer["inserted"] for answer in answers) == api.read(SUMMARY)["total"] == 160

@@ -6,7 +6,7 @@ from fastapi import Query, Response
 
 from app.api.access import needs
 from app.api.bodies import Upload
-from app.api.dependencies import Db, PathNumber, TheStore
+from app.api.dependencies import Db, PathNumber, TheStore, Turn
 from app.api.routing import new_router
 from app.schemas.common import PageQuery
 from app.schemas.readings import Deleted
@@ -38,7 +38,7 @@ _LINES = {
 
 @router.post("/api/v2/write", status_code=204, openapi_extra=_LINES)
 @needs("ingest")
-def write_lines(content: Upload, store: TheStore, query: Annotated[WriteQuery, Query()]) -> Response:
+def write_lines(content: Upload, _: Turn, store: TheStore, query: Annotated[WriteQuery, Query()]) -> Response:
     """Store the good lines, and hold the points of series without a meter.
 
     The header `Enbase-Rejected` counts the other lines, which `/v1/rejected-lines` shows.
