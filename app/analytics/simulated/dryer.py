@@ -2,17 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
+
+from app.analytics.simulated.noise import wander
 
 PRODUCTS = {"whole-milk": (7.0, 0.52, 3.3), "skim-milk": (5.5, 0.56, 3.9), "whey": (4.2, 0.62, 4.6)}
 """Each product's usual feed in t/h, its water share, and the GJ that evaporate a tonne of that water."""
 
 _ROWS_A_DAY = 96
-
-
-def _wander(random: np.random.Generator, size: int, memory: float) -> np.ndarray:
-    """Autocorrelated noise with a standard deviation of one."""
-    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=size))
 
 
 def _schedule(random: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -45,13 +41,13 @@ def simulate_dryer(
     times = pd.date_range(start, periods=size, freq="15min")
     product, state = _schedule(random, size)
     usual_feed, usual_water, heat = np.array([PRODUCTS.get(name, (0, 0, 0)) for name in product]).T
-    feed = usual_feed / 4 * (1 + 0.12 * _wander(random, size, 0.95))
-    water = usual_water * (1 + 0.04 * _wander(random, size, 0.98))
+    feed = usual_feed / 4 * (1 + 0.12 * wander(random, size, 0.95))
+    water = usual_water * (1 + 0.04 * wander(random, size, 0.98))
     daily = np.sin(2 * np.pi * (np.arange(size) / _ROWS_A_DAY - 0.375))
-    temperature = 11 + 4 * daily + 3 * _wander(random, size, 0.995)
+    temperature = 11 + 4 * daily + 3 * wander(random, size, 0.995)
     drying = 0.6 + feed * water * heat * (1 - 0.006 * (temperature - 11))
     energy = np.select([state == "running", state == "cleaning"], [drying, 0.8], 0.12)
-    energy *= 1 + 0.015 * _wander(random, size, 0.9) + 0.02 * random.normal(size=size)
+    energy *= 1 + 0.015 * wander(random, size, 0.9) + 0.02 * random.normal(size=size)
     if loss_from is not None:
         energy *= 1 + loss * ((product == loss_product) & (times >= loss_from))
     columns = {"energy": energy, "feed": feed, "moisture": 100 * water, "temperature": temperature}

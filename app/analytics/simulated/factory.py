@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from app.analytics import timegrid
+from app.analytics.simulated.noise import wander
 from app.analytics.site import Site, Span, marked
 
 SITE = Site("Europe/Helsinki", "FI")
@@ -18,11 +18,6 @@ class Factory:
 
     table: pd.DataFrame
     shutdowns: list[Span]
-
-
-def _wander(random: np.random.Generator, size: int, memory: float) -> np.ndarray:
-    """Noise of unit size that forgets its past at that pace."""
-    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=size))
 
 
 def _shutdowns(times: pd.DatetimeIndex) -> list[Span]:
@@ -42,14 +37,14 @@ def simulate(start: pd.Timestamp, end: pd.Timestamp, *, site: Site = SITE, seed:
     size, hour = len(times), times.hour.to_numpy()
     day = (site.dates(times) - site.dates(times)[0]).astype(int)
     season = -np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 25) / 365)
-    temperature = 6 + 11 * season - 3 * np.cos(2 * np.pi * (hour - 3) / 24) + 4 * _wander(random, size, 0.985)
+    temperature = 6 + 11 * season - 3 * np.cos(2 * np.pi * (hour - 3) / 24) + 4 * wander(random, size, 0.985)
     shutdowns = _shutdowns(times)
     idle = site.is_weekend(times) | site.is_holiday(times) | marked(times, shutdowns, ["shutdown"])
     running = site.in_shift(times) & ~idle
-    orders = 1 + 0.12 * _wander(random, day[-1] + 1, 0.8)[day]
+    orders = 1 + 0.12 * wander(random, day[-1] + 1, 0.8)[day]
     output = running * orders * np.where(hour < 14, 10.0, 8.5) * np.where(np.isin(hour, (11, 18)), 0.6, 1)
     climate = 5 * np.maximum(14 - temperature, 0) + 7 * np.maximum(temperature - 20, 0)
-    energy = (110 + 90 * running + 38 * output + climate) * (1 + 0.035 * _wander(random, size, 0.6))
+    energy = (110 + 90 * running + 38 * output + climate) * (1 + 0.035 * wander(random, size, 0.6))
     table = pd.DataFrame({"energy": energy, "temperature": temperature, "output": output}, index=times)
     return Factory(table.round(2), shutdowns)
 

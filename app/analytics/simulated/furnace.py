@@ -9,8 +9,9 @@ numbers here are assumptions.
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 from scipy.special import ndtr
+
+from app.analytics.simulated.noise import wander
 
 PHASES = ["preparation", "basket-1", "basket-2", "basket-3", "fining", "tapping"]
 STOPPED = "stopped"
@@ -44,9 +45,9 @@ def _schedule(sunday: NDArray[np.bool_], rng: np.random.Generator) -> pd.DataFra
     return pd.DataFrame(rows[: len(sunday)], columns=["phase", "minute", "scrap"])
 
 
-def _wander(size: int, memory: float, rng: np.random.Generator) -> NDArray[np.float64]:
+def _share(size: int, memory: float, rng: np.random.Generator) -> NDArray[np.float64]:
     """A slow random walk between 0 and 1."""
-    return ndtr(lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=size)))
+    return ndtr(wander(rng, size, memory))
 
 
 def simulate(start: pd.Timestamp, days: int, seed: int = 0) -> pd.DataFrame:
@@ -62,7 +63,7 @@ def simulate(start: pd.Timestamp, days: int, seed: int = 0) -> pd.DataFrame:
     arc = np.where(melting & (minute == 0), 0.0, melting | fining)
     arc *= np.where(melting & (minute == 1), rng.random(size), 1)
     arc *= np.where(rng.random(size) < _VALLEY_CHANCE, np.maximum(rng.uniform(-0.5, 0.7, size), 0), 1)
-    furnace = FULL_LOAD * arc * (0.75 + 0.25 * _wander(size, 0.85, rng)) + rng.uniform(100, 200, size)
+    furnace = FULL_LOAD * arc * (0.75 + 0.25 * _share(size, 0.85, rng)) + rng.uniform(100, 200, size)
 
     # The ladle furnace treats each heat for a while after it is tapped.
     tapped = np.append(False, (phase[:-1] == _STOP - 1) & (phase[1:] != _STOP - 1))
@@ -71,13 +72,13 @@ def simulate(start: pd.Timestamp, days: int, seed: int = 0) -> pd.DataFrame:
     columns = {
         "phase": np.array([*PHASES, STOPPED], dtype=object)[phase],
         "furnace": furnace,
-        "ladle": treating * (3000 + 1500 * _wander(size, 0.7, rng)) + rng.uniform(20, 40, size),
-        "heaters": np.where(running, 650, 250) + 150 * _wander(size, 0.98, rng),
+        "ladle": treating * (3000 + 1500 * _share(size, 0.7, rng)) + rng.uniform(20, 40, size),
+        "heaters": np.where(running, 650, 250) + 150 * _share(size, 0.98, rng),
         "dedusting": np.where(running, 1300 + 700 * (melting | fining), 150) * rng.normal(1, 0.03, size),
         "gas": np.where(melting & (minute < 5), 900, 60) * rng.normal(1, 0.05, size),
         "scrap": plan["scrap"].to_numpy(),
         "temperature": np.where(running, 900 + 750 * np.minimum(heat, 1), 600) + rng.normal(0, 15, size),
-        "coal": fining * 2400 * _wander(size, 0.6, rng),
-        "oxygen": (fining + 0.5 * melting * (minute > 2)) * (2500 + 1500 * _wander(size, 0.6, rng)),
+        "coal": fining * 2400 * _share(size, 0.6, rng),
+        "oxygen": (fining + 0.5 * melting * (minute > 2)) * (2500 + 1500 * _share(size, 0.6, rng)),
     }
     return pd.DataFrame(columns, index=times).round(1)
