@@ -92,6 +92,20 @@ def applied(periods: Periods, events: Sequence[Event]) -> list[State]:
     ]
 
 
+def unmatched(
+    periods: Periods, events: Sequence[Event], own: Sequence[Event], measure: pd.Timestamp
+) -> list[Event]:
+    """The events that bear on those periods and are not among `own`, but for a change that is the measure."""
+    marked = {(event.kind, event.start) for event in own}
+    return [
+        event
+        for event in events
+        if (event.kind, event.start) not in marked
+        and (event.kind != "change" or event.adjustment or event.start > measure)
+        and _share(periods, event).any()
+    ]
+
+
 def unadjusted(periods: Periods, events: Sequence[Event], since: pd.Timestamp) -> list[Notice]:
     """A warning for each event after `since` that bears on periods in use and has no adjustment."""
     return [

@@ -119,8 +119,8 @@ class Measurement:
             grid = edges(periods.starts[0], periods.ends[-1], step)
             groups = grid.searchsorted(periods.starts, "right") - 1
             frame, exposure = frame.groupby(groups).sum().reset_index(drop=True), exposure.grouped(groups)
-            frame.insert(0, "start", pd.Series(grid[np.unique(groups)]).clip(lower=periods.starts[0]))
-            frame.insert(1, "end", pd.Series(grid[np.unique(groups) + 1]).clip(upper=periods.ends[-1]))
+            frame.insert(0, "start", periods.starts[np.searchsorted(groups, np.unique(groups))])
+            frame.insert(1, "end", periods.ends[np.searchsorted(groups, np.unique(groups), "right") - 1])
             below, above = self.width(exposure) * np.array([[-1], [1]])
         baseline, actual = frame["adjusted_baseline"], frame["actual"]
         lower, upper = baseline + below, baseline + above

@@ -47,6 +47,11 @@ class Periods:
         return len(self.starts)
 
     @property
+    def bounds(self) -> pd.DatetimeIndex:
+        """The edges of periods that are adjacent."""
+        return self.starts.append(self.ends[-1:])
+
+    @property
     def days(self) -> Array:
         """Each period's length on the local calendar."""
         return self.calendar["days"]
@@ -109,6 +114,7 @@ def _calendar(site: Site, step: Step, bounds: pd.DatetimeIndex) -> Columns:
     if step.nominal <= DAY_SECONDS:
         return common | _day_calendar(site, starts)
     days = edges(bounds[0], bounds[-1], DAY)[:-1]
+    days = days[days >= bounds[0]]
     off = site.is_weekend(days) | site.is_holiday(days)
     return common | {"days_off": np.bincount(bounds.searchsorted(days, "right") - 1, off, len(starts))}
 

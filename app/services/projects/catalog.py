@@ -11,6 +11,7 @@ from app.schemas.projects import ProjectIn, ProjectOut, Projects
 from app.services import recipes
 from app.services.meters import virtual
 from app.services.meters.meter import Meter
+from app.services.projects import spacing
 from app.services.projects.project import Project, baseline_bounds, from_spec
 from app.storage.store import Tx
 
@@ -96,7 +97,7 @@ def _check_spans(tx: Tx, project: Project) -> None:
 
 def _default_resolution(tx: Tx, project: Project) -> Step:
     named = [project.meters[name] for name in (project.spec.meter, *project.spec.drivers)]
-    intervals = [virtual.own_interval(tx, meter) or DAY for meter in named]
+    intervals = [spacing.usual(tx, meter, project.baseline[0]) or DAY for meter in named]
     return max(
         [DAY, *(step for step in intervals if step.nominal <= MONTH.nominal)], key=lambda step: step.nominal
     )

@@ -39,7 +39,7 @@ def fit(tx: Tx, work: Work) -> dict[str, Any]:
     data, rows = load_baseline(tx, project)
     _require_periods(data)
     state = baseline.fit(rows, _settings(spec), work.progress)
-    summary, time = state["summary"], project.meter.time
+    summary = state["summary"]
     tests = checks.acceptance(summary, float(data.used.mean()), spec.limits.model_dump())
     summary |= {
         "unit": project.meter.unit,
@@ -52,7 +52,10 @@ def fit(tx: Tx, work: Work) -> dict[str, Any]:
         *checks.rejection(tests),
         *checks.fit_warnings(summary, rows, notices.energy_like(project), spec.output),
         *notices.about_drivers(tx, project, summary["drivers"]),
-        *notices.about_span(project, data, "baseline", (time(spec.baseline.start), time(spec.baseline.end))),
+        *notices.about_gauges(tx, project, data, summary["drivers"], "baseline"),
+        *notices.about_meter(tx, project, data),
+        *notices.about_parts(tx, project, rows),
+        *notices.about_span(project, data, "baseline", project.baseline),
         *events.unadjusted(rows, data.events, rows.starts[0]),
     ]
     number = versions.save(

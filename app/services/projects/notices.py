@@ -6,12 +6,16 @@ import pandas as pd
 
 from app.analytics import units
 from app.analytics.notices import Notice
-from app.analytics.savings import checks
-from app.services.meters import virtual
-from app.services.projects.project import Data, Project
+from app.analytics.savings import checks, events
+from app.analytics.savings.periods import Periods
+from app.analytics.timegrid import DAY
+from app.services.meters import series, virtual
+from app.services.projects import spacing
+from app.services.projects.project import Data, Project, meter_events
 from app.storage.store import Tx
 
 _ENERGY_UNITS = ("kWh", "kW", "kvarh", "kVAh", "A", "Nm3", "Sm3")
+_ENOUGH_OF_A_LEVEL = 0.8
 
 
 def energy_like(project: Project) -> list[str]:
@@ -29,10 +33,51 @@ def about_drivers(tx: Tx, project: Project, kept: list[str]) -> Iterator[Notice]
                 "driver_measures_target",
                 f"{driver.id} shares readings with {project.meter.id}, so it can hide a saving.",
             )
-        if (interval := virtual.own_interval(tx, driver)) and interval.nominal > project.step.nominal:
+        if (
+            interval := spacing.usual(tx, driver, project.baseline[0])
+        ) and interval.nominal > project.step.nominal:
             yield Notice(
                 "coarse_driver",
                 f"{driver.id} has a reading every {interval}, which is spread evenly over its periods.",
+            )
+
+
+def about_gauges(tx: Tx, project: Project, data: Data, kept: list[str], name: str) -> Iterator[Notice]:
+    """Gauges whose mean over a day or more rests on only a part of it."""
+    for driver in (project.meters[one] for one in kept):
+        if driver.kind == "gauge" and project.step.nominal >= DAY.nominal:
+            coverage = series.buckets(tx, driver, data.offered.bounds)["coverage"]
+            if count := int((coverage[data.used] < _ENOUGH_OF_A_LEVEL).sum()):
+                yield Notice(
+                    "partial_driver",
+                    f"{driver.id} covers under {_ENOUGH_OF_A_LEVEL:.0%} of each of {count} {name} periods, "
+                    "and the mean of that part is used. Send the rest, or mark the gap as a fault.",
+                )
+
+
+def about_meter(tx: Tx, project: Project, data: Data) -> Iterator[Notice]:
+    """Readings that are too far apart to tell what each period used."""
+    for part, _ in virtual.leaves(tx, project.meter):
+        if spacing.usual(tx, part, project.baseline[0]) and spacing.cut_by(tx, part, data.offered.bounds):
+            yield Notice(
+                "coarse_meter",
+                f"The readings of {part.id} straddle periods of {project.step} and are shared among them by "
+                "time, so single periods are estimates and the fit may look surer than it is. "
+                "Choose a coarser resolution if there is one.",
+            )
+
+
+def about_parts(tx: Tx, project: Project, rows: Periods) -> Iterator[Notice]:
+    """Events on a virtual meter's parts that bear on periods in use, where it has none of its own."""
+    own = meter_events(tx, project.meter)
+    for part, _ in virtual.tree(tx, project.meter):
+        for event in events.unmatched(
+            rows, meter_events(tx, part), own, project.meter.time(project.spec.reporting.start)
+        ):
+            yield Notice(
+                "event_on_part",
+                f"The {event.kind} event from {event.start.isoformat()} is on {part.id}, so its effect is in "
+                f"the result. Mark it on {project.meter.id} too, with any adjustment in its unit.",
             )
 
 

@@ -18,6 +18,7 @@ from app.schemas.projects import ProjectIn
 from app.services.meters import events as stored_events
 from app.services.meters import series
 from app.services.meters.meter import Meter, named_meters
+from app.services.projects import spacing
 from app.storage.store import Tx
 
 FROZEN_FIELDS = (
@@ -45,6 +46,11 @@ class Project:
     def step(self) -> Step:
         """Its resolution."""
         return Step.parse_grid(self.spec.resolution or "P1D")
+
+    @property
+    def baseline(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """The start and end of the baseline period, as they were given."""
+        return self.meter.time(self.spec.baseline.start), self.meter.time(self.spec.baseline.end)
 
     @property
     def temperature(self) -> str | None:
@@ -80,15 +86,17 @@ def from_spec(tx: Tx, spec: ProjectIn) -> Project:
 
 
 def whole_periods(tx: Tx, project: Project, start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
-    """The bounds of the periods that lie wholly inside a span. There may be none, or just one bound."""
-    bounds = series.grid(tx, start, end, project.step)
+    """The bounds of the periods or bills that lie wholly inside a span. There may be none, or just one."""
+    step, baseline = project.step, series.grid(tx, *project.baseline, project.step)
+    bounds = series.grid(tx, start, end, step)
+    if billed := spacing.billing_meter(tx, project.meter, step, baseline):
+        bounds = spacing.billing_dates(tx, billed, step, start, end).tz_convert(project.meter.timezone)
     return bounds[(bounds >= start) & (bounds <= end)]
 
 
 def baseline_bounds(tx: Tx, project: Project) -> pd.DatetimeIndex:
     """The bounds of the baseline's periods."""
-    start, end = map(project.meter.time, (project.spec.baseline.start, project.spec.baseline.end))
-    if len(bounds := whole_periods(tx, project, start, end)) < 2:
+    if len(bounds := whole_periods(tx, project, *project.baseline)) < 2:
         raise InputError(
             "invalid_project", f"The baseline must end at least one whole {project.step} after its start."
         )
@@ -102,7 +110,7 @@ def columns(tx: Tx, project: Project, names: list[str], bounds: pd.DatetimeIndex
     return {
         meter.id: table[meter.id].to_numpy(dtype=object, na_value=None)
         if meter.kind == "state"
-        else table[meter.id].to_numpy(dtype=float)
+        else table[meter.id].mask(spacing.held_over(tx, meter, bounds)).to_numpy(dtype=float)
         for meter in meters
     }
 
@@ -130,9 +138,8 @@ def load(tx: Tx, project: Project, bounds: pd.DatetimeIndex, needed: list[str]) 
         )
         history = pd.Series(columns(tx, project, [temperature], fine)[temperature], fine[:-1])
     buckets = series.buckets(tx, meter, bounds)
-    energy = resample.usable(buckets, meter.kind, min_coverage=project.spec.min_coverage).to_numpy(
-        dtype=float
-    )
+    measured = resample.usable(buckets, meter.kind, min_coverage=project.spec.min_coverage)
+    energy = measured.mask(spacing.held_over(tx, meter, bounds)).to_numpy(dtype=float)
     drivers = columns(tx, project, project.spec.drivers, bounds)
     offered = periods.build(meter.site, step, bounds, energy, drivers, temperature, history)
     marked = meter_events(tx, meter)

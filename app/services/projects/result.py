@@ -84,9 +84,9 @@ def _side_meters(tx: Tx, project: Project, loaded: Loaded, data: Data) -> tuple[
     """The label meters and the output, over the reporting periods used and over the baseline's."""
     spec, frozen, rows = project.spec, loaded.state["labels"], data.offered
     names = [name for name in (*spec.group_by, spec.output) if name and name not in frozen]
-    now = rows.labels | columns(tx, project, names, rows.starts.append(rows.ends[-1:]))
+    now = rows.labels | columns(tx, project, names, rows.bounds)
     bounds = baseline_bounds(tx, project)
-    fitted = timegrid.to_micros(bounds).searchsorted(loaded.state["starts"])
+    fitted = timegrid.to_micros(bounds).searchsorted(loaded.state["starts"]).clip(max=len(bounds) - 2)
     then = {name: values[fitted] for name, values in columns(tx, project, names, bounds).items()}
     return {name: values[data.used] for name, values in now.items()}, frozen | then
 
@@ -111,6 +111,8 @@ def compute(tx: Tx, project_id: str, query: ResultQuery) -> Result:
             *(Notice(**notice) for notice in loaded.manifest["warnings"]),
             *_staleness(tx, project, loaded, row.spec),
             *notices.about_span(project, data, "reporting", asked),
+            *notices.about_gauges(tx, project, data, kept, "reporting"),
+            *notices.about_parts(tx, project, rows),
             *checks.extrapolation(fit, rows),
             *checks.changed_constants(fit["constants"], rows.drivers),
             *checks.unseen_labels(result.labels, result.then),
