@@ -86,6 +86,7 @@ def _arguments() -> argparse.Namespace:
         "--methods", nargs="+", choices=methods, default=methods, metavar="METHOD", help=", ".join(methods)
     )
     parser.add_argument("--weeks", choices=WEEK_SETS, default="protocol")
+    parser.add_argument("--every", type=int, default=1, help="only every so many of those weeks")
     parser.add_argument("--sites", nargs="+", help="only these sites")
     parser.add_argument("--drivers", action="store_true", help="give enbase the drivers' actual values")
     parser.add_argument(
@@ -131,7 +132,7 @@ def main() -> None:
             else:
                 methods[name] = last_week if name == "last_week" else Own(name, arguments.drivers)
         for data in sites:
-            for origin in data.origins(arguments.weeks):
+            for origin in data.origins(arguments.weeks)[:: arguments.every]:
                 for name, method in methods.items():
                     found[name][data.name].append(method(data, origin))
     _print(sites, found, methods)

@@ -49,7 +49,9 @@ def _week(
     plans_at: PlansAt | None,
 ) -> tuple[pd.DataFrame, list[tuple[float, ...]], dict[str, str]]:
     """One week's forecast points and totals beside what happened, and their warnings."""
-    points, totals, warnings = [], [], {}
+    points = []
+    totals: list[tuple[float, ...]] = []
+    warnings: dict[str, str] = {}
     for origin in _origins(recipe, start):
         plans = inputs.drivers if plans_at is None else plans_at(origin)
         found = forecast(recipe, state, replace(inputs, plans=plans), origin)
@@ -79,7 +81,8 @@ def _replay(
     actual = readings(inputs, timegrid.shift(starts[0], WEEK, -1), timegrid.shift(starts[-1], WEEK, 5))
     weeks: list[dict[str, Any]] = []
     points: list[pd.DataFrame] = []
-    totals, warnings = [], {}
+    totals = []
+    warnings: dict[str, str] = {}
     for start in starts:
         retrain, promote = Decision(False, "The first version."), Decision(False, "")
         if points:

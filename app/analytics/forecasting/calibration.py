@@ -28,7 +28,7 @@ _LEAD_HOURS = np.array([0.25, 0.5, 1, 2, 4, 24, 72, 168, 336])
 _FIRST_BINS = 5
 _TIMES_OF_DAY = 8
 _LEAST_ERRORS = 7
-_MARGIN = 1.04
+_MARGIN, _TOTAL_MARGIN = 1.04, 1.13
 """Sizes measured on past weeks fall a little short on later ones."""
 
 
@@ -47,7 +47,9 @@ def _multiple(sizes: list[Floats], level: float, usual: float) -> float:
     if sum(map(len, sizes)) < _LEAST_ERRORS:
         return 1.0
     pooled, share = np.concatenate(sizes), level / 100
-    by_run = np.array([np.quantile(run, share) for run in sizes if len(run) >= 5] or [1.0] * len(sizes))
+    by_run = np.array(
+        [float(np.quantile(run, share)) for run in sizes if len(run) >= 5] or [1.0] * len(sizes)
+    )
     found = np.quantile(pooled, share, method="weibull")
     return _followed(found, by_run, len(pooled) * min(share, 1 - share))
 
@@ -132,7 +134,11 @@ def _total_size(runs: list[Run], reaches: list[Floats], steps: int, usual: float
         return usual
     ratios = np.array(found) / usual
     ratio = np.minimum(ratios, 6 * np.median(ratios)).mean()
-    return usual * _followed(ratio, np.full(len(runs), ratio), len(ratios) / 3) * (1 + 0.4 / len(runs))
+    return (
+        usual
+        * _followed(ratio, np.full(len(runs), ratio), len(ratios) / 3)
+        * (_TOTAL_MARGIN + 0.4 / len(runs))
+    )
 
 
 def calibrate(runs: list[Run]) -> Calibration:

@@ -105,4 +105,4 @@ def weekly_noise(weeks: Floats) -> float:
     if np.isnan(changes):
         changes = nanmedian(nanmean(np.abs(np.diff(recent.reshape(-1, weeks.shape[2]), axis=0)), 1))
     size = otherwise(nanmean(np.abs(weeks).ravel()))
-    return float(max(otherwise(changes, 0.1 * size), 1e-3 * size, 1e-9))
+    return max(float(otherwise(changes, 0.1 * size)), 1e-3 * float(size), 1e-9)

@@ -7,7 +7,7 @@ import numpy as np
 from app.analytics.forecasting.frame import Floats
 
 
-def _ratio(top: float, bottom: float) -> float | None:
+def _ratio(top: Any, bottom: Any) -> float | None:
     return float(top / bottom) if bottom > 0 else None
 
 

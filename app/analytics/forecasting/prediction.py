@@ -90,7 +90,7 @@ def _shortcomings(recipe: Recipe, state: State, view: Window, past: pd.Series) -
     for name, gaps in view.unplanned.items():
         if missing := int(gaps[view.positions].sum()):
             detail = (
-                f"{name} has no plan, or a label not seen in training, for {missing} of {len(view.positions)} "
+                f"{name} has no plan, or an unknown label, for {missing} of {len(view.positions)} "
                 "steps. Its usual values stand in, and the intervals are wider."
             )
             notices.append(Notice("missing_plan", detail))

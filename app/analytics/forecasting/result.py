@@ -93,7 +93,7 @@ class Forecast:
         peaks = (self.values + errors * np.where(errors < 0, self.reach[0], self.reach[1])).max(axis=2)
         guess, count = np.max(self.values + 0.4 * self.reach[1]), len(paths)
         value = max((count * np.median(peaks) + 2 * guess) / (count + 2), self.values[at])
-        size = (np.abs(peaks - value).sum() / 7 + 2 * self.scale[at]) / (count + 1.5)
+        size = (np.abs(peaks - value).sum() / 7 + self.scale[at]) / (count + 0.5)
         _, lower, upper = self._bounds(
             np.array(value), np.full(2, size * self._at("total_shape", level))
         ).values()

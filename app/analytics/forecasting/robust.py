@@ -59,7 +59,7 @@ def robust_ridge(
 ) -> Floats:
     """Coefficients shrunk toward zero, by a loss that is squared within `knee` and absolute beyond."""
     ridge = np.diag(np.broadcast_to(penalty, inputs.shape[1]))
-    found = np.zeros(inputs.shape[1])
+    found: np.ndarray = np.zeros(inputs.shape[1])
     for _ in range(5):
         weighted = inputs.T * (weight / np.maximum(np.abs(target - inputs @ found), knee))
         found = np.linalg.solve(weighted @ inputs + ridge, weighted @ target)

@@ -93,7 +93,7 @@ def test_an_exporting_meter_goes_below_zero():
 
 def test_the_first_hours_follow_the_latest_readings():
     step = Step(seconds=900)
-    recipe, usual = Recipe(resolution=step, horizon=HOUR), load(weeks=3, step=step)
+    recipe, usual = Recipe(resolution=step, horizon=HOUR), load(weeks=6, step=step)
     readings = usual + lfilter([1], [1, -0.97], noisy(usual * 0, 0.3))
     inputs = Inputs(SITE, readings)
     state = train(recipe, inputs, MONDAY)

@@ -33,7 +33,7 @@ COMMON = {
 """Fitted across sites by `python -m benchmarks.constants`."""
 _MOST_WEEKS, _ENOUGH_WEEKS = 104, 26
 """Without drivers, more weeks than enough are thinned out: they would add time and little else."""
-_TREES = {
+_TREES: State = {
     "rounds": 70,
     "objective": "huber",
     "alpha": 0.3,
@@ -75,7 +75,7 @@ def _lift(miss: Floats, scale: Floats) -> float:
 def fit(history: History, seed: int) -> State:
     """Forecast each past week from the weeks before it, and learn from the misses."""
     frame, week, names = history.frame, history.frame.per_week, list(COMMON)
-    state = {"names": names, "weights": np.array(list(COMMON.values())), "lift": 0.0, "trees": None}
+    state: State = {"names": names, "weights": np.array(list(COMMON.values())), "lift": 0.0, "trees": None}
     first = int(np.argmax(~np.isnan(history.ordinary)))
     weeks = [np.arange(at, at + week) for at in range(frame.origin - week, first + 2 * week - 1, -week)]
     weeks = [steps for steps in weeks[:_MOST_WEEKS] if history.can_replay(steps)]

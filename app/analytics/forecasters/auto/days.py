@@ -99,7 +99,7 @@ def read(frame: Frame, y: Floats, effect: Floats) -> Days:
     plain = weeks(np.where(marked | unusual, np.nan, y))
     padded = np.pad(plain, ((_NEIGHBOURS, _NEIGHBOURS), (0, 0)), constant_values=np.nan)
     around = [padded[at : at + len(plain)] for at in range(2 * _NEIGHBOURS + 1) if at != _NEIGHBOURS]
-    usual = nanmedian(np.stack(around)).reshape(-1, 7, per_day)
+    usual: Floats = nanmedian(np.stack(around)).reshape(-1, 7, per_day)
     quietest = otherwise(nanmean(nanmedian(usual), 1), np.inf).argmin()
     gap = (usual[:, [quietest]] - usual).reshape(-1, per_day)
     usual = usual.reshape(-1, per_day)
