@@ -46,6 +46,17 @@ def _offsets(timezone: str, day: int) -> tuple[int, int, int]:
     return before * MICROS, after * MICROS, change * MICROS
 
 
+def gained(timezone: str, day: int) -> int:
+    """By how many microseconds a local day is longer than 24 hours."""
+    before, after, instant = _offsets(timezone, day)
+    return before - after if day == _day_of((before, after, instant)) else 0
+
+
+def _day_of(change: tuple[int, int, int]) -> int:
+    before, after, instant = change
+    return (instant + before - (after < before)) // DAY
+
+
 def direction(stamps: Stamps) -> int:
     """1 if the rows mostly run forwards, -1 if the newest come first, and 0 if they are in no order."""
     steps = np.diff(stamps.wall)
@@ -121,11 +132,11 @@ def _spring(
 
 
 def _count_periods(
-    placed: Placed, stamps: Stamps, at: Index, change: tuple[int, int, int], empty: Index
+    placed: Placed, stamps: Stamps, at: Index, change: tuple[int, int, int], empty: Index, blank: Index
 ) -> Index:
     """Place a changing day's periods if they are counted through, as 1 to 23 or 25. Gives the other rows."""
     before, after, instant = change
-    day = (instant + before - (after < before)) // DAY
+    day = _day_of(change)
     rows = at[stamps.days[at] == day]
     clock, length = stamps.clock[rows], DAY + before - after
     if length > DAY:
@@ -135,7 +146,8 @@ def _count_periods(
         skipped = rows[(since > 0) & (since <= after - before)]
         unbroken = len(skipped) > 0 and bool((np.diff(np.unique(clock)) == stamps.period).all())
         counted = unbroken and bool(empty[rows[clock > length]].all())
-        counted = counted and (clock.max() <= length or not empty[skipped].all())
+        is_cut_short = blank[rows[clock > length]].all() and not blank[skipped].all()
+        counted = counted and (clock.max() <= length or is_cut_short or not empty[skipped].all())
     if not counted:
         return at
     placed.times[rows] = day * DAY - before + clock
@@ -143,13 +155,15 @@ def _count_periods(
     return at[stamps.days[at] != day]
 
 
-def place(stamps: Stamps, timezone: str, *, ends: bool, ordered: bool, empty: NDArray[np.bool_]) -> Placed:
-    """The instants of one series' stamps, given oldest first. `empty` marks its zeros and blanks."""
+def place(stamps: Stamps, timezone: str, *, ends: bool, ordered: bool, values: Index) -> Placed:
+    """The instants of one series' stamps, given oldest first. Its zeros and blanks may be fillers."""
     wall, size = stamps.wall, len(stamps.days)
     placed = Placed(wall - stamps.offsets * np.int64(MICROS), np.zeros(size, np.int8), np.zeros(size, bool))
     local = np.flatnonzero(stamps.offsets == LOCAL)
     if not len(local):
         return placed
+    blank = pd.isna(values)
+    empty = blank | (values == 0)
     surplus = np.flatnonzero(stamps.clock > DAY)  # Periods past 24:00 exist on the long day alone.
     placed.fates[surplus] = np.where(empty[surplus], FILLER, SKIPPED)
     codes, days = pd.factorize(stamps.days[local])
@@ -163,7 +177,8 @@ def place(stamps: Stamps, timezone: str, *, ends: bool, ordered: bool, empty: ND
         before, after, instant = change
         placed.times[at] = wall[at] - np.where(wall[at] - before < instant, before, after)
         if stamps.period:
-            at = _count_periods(placed, stamps, at, change, empty)
+            at = _count_periods(placed, stamps, at, change, empty, blank)
+            at = at[stamps.clock[at] <= DAY]
         if after > before:
             _spring(placed, wall, at, change, ends, empty)
         else:

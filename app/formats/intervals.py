@@ -26,7 +26,9 @@ def _inferred(stamps: Stamps, step: int, findings: Findings) -> str:
         return "end"
     wall = stamps.wall
     first, last = int(wall.min()), int(wall.max())
-    if step >= DAY or first % DAY != step or (stamps.offsets == 0).all() or last - first < DAY - step:
+    if step >= DAY or first % DAY != step or (stamps.offsets == 0).all():
+        return "start"
+    if step >= HOUR and last - first < DAY - step:
         return "start"
     if last % DAY or (step >= HOUR and (stamps.offsets != LOCAL).all()):
         findings.warn(

@@ -8,12 +8,14 @@ from app.analytics.notices import InputError
 from app.analytics.resample import MeterShape
 from app.formats.feeds import annotated_csv, green_button, json_tree, nem12, pi, wincc
 from app.formats.feeds.json_readings import read_json
+from app.formats.fields import meter_ids
 from app.formats.files import delimited, unpack, workbook
 from app.formats.files.encoding import to_utf8
 from app.formats.findings import Findings
 from app.formats.options import DEFAULT_LIMITS, Limits, ReadOptions
 from app.formats.parsed import Batch, Meters, Parsed
-from app.formats.tables.body import to_table
+from app.formats.tables.body import to_table, without_long_rows
+from app.formats.tables.change_days import with_change_days
 from app.formats.tables.day_rows import made_long
 from app.formats.tables.many import meters_by_heading, read_many_table
 from app.formats.tables.readings import read_table
@@ -85,10 +87,26 @@ def _text_table(
     return to_table(grid, separator, options.header_row, findings), options
 
 
+def _first_shape(table: Table, target: MeterShape | Meters, options: ReadOptions) -> MeterShape | None:
+    """The meter of the first row, if its first cells name one."""
+    if isinstance(target, MeterShape):
+        return target
+    names, renamed = (column.text(0) for column in table.columns[:8]), meter_ids(options)
+    return next(filter(None, (target(renamed.get(name, name)) for name in names if name)), None)
+
+
 def _from_table(
     table: Table, target: MeterShape | Meters, options: ReadOptions, limits: Limits, findings: Findings
 ) -> dict[str, Batch]:
     table, stops = wincc.without_runtime_rows(table)
+    if (
+        table.is_wide
+        and len(table.rows)
+        and (first := _first_shape(table, target, options))
+        and first.has_spans
+    ):
+        table = with_change_days(table, options.timezone or first.timezone, options)
+    table = without_long_rows(table, findings)
     if not len(table.rows):
         if not findings.rejected:
             raise InputError("no_readings", "The table has no rows of readings.")
@@ -97,7 +115,7 @@ def _from_table(
     one = target if isinstance(target, MeterShape) else None
     is_by_meter = (
         not isinstance(target, MeterShape)
-        and len(table.columns) > 22
+        and table.is_wide
         and len(meters_by_heading(table, target, options)) > 1
     )
     if not is_by_meter and (long := made_long(table, options, one.unit if one else None, limits, findings)):
@@ -109,7 +127,7 @@ def _from_table(
         batches = read_many_table(table, target, options, tested, limits, findings)
     for meter, batch in batches.items() if stops else ():
         shape = target if isinstance(target, MeterShape) else target(meter)
-        if shape and stops:
+        if shape:
             batches[meter] = wincc.with_stops(
                 batch, stops, shape, options, findings.read_as.get("date_order")
             )

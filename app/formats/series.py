@@ -21,6 +21,8 @@ from app.formats.findings import Findings
 from app.formats.options import ReadOptions
 from app.formats.parsed import Batch
 
+_PLACEHOLDERS = (-999, -999.9, -9999, -9999.9, -99999, -999999, -32768)
+
 Conflict = Callable[[Index, Index], None]
 """Told the `origins` of pairs of readings that differ at one time. It may refuse the file with a reason."""
 
@@ -192,6 +194,19 @@ def _warn_of_register(values: Index, shape: MeterShape, findings: Findings) -> N
             )
 
 
+def _warn_of_placeholders(batch: Batch, shape: MeterShape, findings: Findings) -> None:
+    if shape.kind == "state":
+        return
+    values = batch.values[batch.quality != BAD]
+    found = np.isin(values, _PLACEHOLDERS)
+    if found.any() and not (values[~found] < -100).any():
+        findings.warn(
+            "looks_like_placeholder",
+            f"{found.sum()} readings are {values[found][0]:g} or the like, and were stored as such. "
+            "If that means no value, name it in missing_values.",
+        )
+
+
 def to_batch(
     series: Series,
     shape: MeterShape,
@@ -222,8 +237,7 @@ def to_batch(
         stamps = with_late_midnights(stamps, shape.interval.nominal * MICROS if shape.interval else 0)
     stamps, stamp = intervals.marked(stamps, options.stamp or series.stamp, shape, findings)
     timezone = options.timezone or stamps.zone or shape.timezone
-    empty = pd.isna(series.values) | (series.values == 0)
-    placed = place(stamps, timezone, ends=stamp == "end", ordered=bool(way), empty=empty)
+    placed = place(stamps, timezone, ends=stamp == "end", ordered=bool(way), values=series.values)
     kept = _reject_unplaced(replace(series, stamps=stamps), placed, timezone, findings)
     kept &= intervals.lengths_agree(stamps, placed.near_change, series.rows, shape, findings)
     if (stamps.offsets == LOCAL).any():
@@ -241,4 +255,5 @@ def to_batch(
     if bad := int(((batch.quality == BAD) & pd.notna(batch.values)).sum()):
         findings.warn("bad_quality", f"{bad} readings are marked as bad: they are kept, but count as gaps.")
     _warn_of_register(batch.values, shape, findings)
+    _warn_of_placeholders(batch, shape, findings)
     return _without_overlaps(batch, series.rows[order], shape, findings)

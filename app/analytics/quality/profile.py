@@ -12,7 +12,7 @@ _BINS = 20
 def by_weekday_and_hour(hourly: pd.Series) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """The mean and the count for each local weekday (from Monday) and hour, as 7 by 24 tables."""
     known = hourly.dropna()
-    cells = np.asarray(known.index.dayofweek * 24 + known.index.hour, dtype=np.int64)
+    cells = np.asarray(known.index.day_of_week * 24 + known.index.hour, dtype=np.int64)
     counts = np.bincount(cells, minlength=168)
     sums = np.bincount(cells, known.to_numpy(dtype=float), minlength=168)
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).reshape(7, 24), counts.reshape(7, 24)

@@ -138,7 +138,11 @@ def _mark_missing(found: Numbers, column: Column, named: Sequence[str]) -> None:
     at = np.flatnonzero(found.unreadable)
     extra = {fold(text) for text in named}
     for shape, among in column.take(at).shapes:
-        if "0" in shape and "#" not in shape and not any(shape_of(text) == fold(shape) for text in extra):
+        if (
+            "0" in shape
+            and not re.search(r"[#\[]", shape)
+            and not any(shape_of(text) == fold(shape) for text in extra)
+        ):
             continue
         codes, texts = column.take(at[among]).labels
         missing = np.array([says_missing(text) or fold(text) in extra for text in texts])

@@ -10,7 +10,8 @@ from app.formats.cells.words import Words, tokens
 _WORDS = {
     BAD: Words(
         """bad invalid missing error fault faulty failed null timeout offline no_data not_valid
-        not_ok nok not_connected comm_fail io_timeout fehlt fehlend fehlender fehler gestört
+        failure comm_failure sensor_failure device_failure out_of_service config_error inválido
+        inválida not_ok nok not_connected comm_fail io_timeout fehlt fehlend fehlender fehler gestört
         gestörter ungültig schlecht unbrauchbar nicht_verwendbar manquant invalide mancante
         ongeldig ontbrekend puuttuu mangler saknas 欠測 異常 异常 결측"""
     ),
@@ -23,7 +24,8 @@ _WORDS = {
     ),
     GOOD: Words(
         """good ok okay valid validated actual measured metered real normal raw a g r w wahr
-        wahrer gültig gut gemessen réel réelle mesuré brut reale medido gevalideerd uitgelezen
+        wahrer gültig gut gemessen réel réelle mesuré brut
+        válido válida valide reale medido gevalideerd uitgelezen
         gemeten mitattu målt avlest uppmätt 正常 정상"""
     ),
 }

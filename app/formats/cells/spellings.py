@@ -59,7 +59,7 @@ _WHOLE_MONTHS = [
 _NUMBER = _pattern(r"(#+)(?:[.,](#+))?")
 _WEEKDAY = _pattern(r"(@(?:-feira)?)[., ]+")
 _BETWEEN = _pattern(r" ?(?:\(@\.?\)|[^\W\d_]요일)?[ ,t_:/-]*(?:(?:at|um|a|a las|as|om|klo|kl|ore)\.? )?")
-_MERIDIEM = _pattern(r"(?<![a-z/])(?:(a)|p)\.? ?m\b\.?|(午前|오전|上午)|午後|오후|下午")
+_MERIDIEM = _pattern(r"(?<![a-z/])(?:(a)|p)(?:\.? ?m\b\.?|(?<=:##.)$)|(午前|오전|上午)|午後|오후|下午")
 _CLOCK = _pattern(
     r"(?P<hour>##?)(?:(?:[ab]?:|[.h]| ?[時时시] ?|(?=##(?:##)?(?!#)))(?P<minute>##|#(?=[:分분]))"
     r"(?:(?:[:.]|[分분] ?)?(?P<second>##)(?:[.,:](?P<fraction>#+))?)?)?(?!#)"
@@ -70,6 +70,9 @@ _ZONE = _pattern(
     r"(?:[\[(]?(?:utc|gmt)? ?(?P<sign>[-+])(?P<hours>##?):?(?P<minutes>##)?\)?|(?P<z>z)(?![a-z]))? ?"
     r"(?:[\[(]?(?P<name>[a-z][a-z_/ .-]*)[\])]?)?"
 )
+_DASHED_CLOCK = _pattern(r"(####-##-##)[_t ](##)-(##)-(##)")
+_MAY_BE_TIME = re.compile(r"00|^[^A-Za-z0]*0(?![A-Za-z]{3})|^[AaPp]\.?[Mm]|\x1b")
+"""Rules out most other text cheaply: a time has two digits together, or is a lone hour."""
 _YEAR_LAST = _pattern(r"(.*@ ##?) (##?:##.*) (####)")
 _CLOCK_FIRST = _pattern(r"(##?:##(?::##)?),? (#.*[-/.].*#)")
 _RANGE = _pattern(r" - | ?[~〜] ?| (?:to|bis|a) |/(?=####-)|-")
@@ -109,6 +112,8 @@ def _places(text: str | None) -> Places:
 
 def _month(name: str) -> int:
     numbers = {number for full, number in _MONTHS if full.startswith(name)}
+    if name == "mar":  # It also starts the Finnish November.
+        return 3
     return numbers.pop() if len(numbers) == 1 and len(name) > 2 else 0
 
 
@@ -160,13 +165,16 @@ def _moment(text: str) -> Spelling | None:
     if half := _MERIDIEM.search(text):
         meridiem = 0 if half[1] or half[2] else 12
         text = " ".join(f"{text[: half.start()]} {text[half.end() :]}".split())
-    if turned := _YEAR_LAST.fullmatch(text):
+    if dashed := _DASHED_CLOCK.fullmatch(text):
+        text = dashed.expand(r"\1 \2:\3:\4")
+    elif turned := _YEAR_LAST.fullmatch(text):
         text = turned.expand(r"\1 \3 \2")
     elif turned := _CLOCK_FIRST.fullmatch(text):
         text = turned.expand(r"\2 \1")
-    found = _date_first(text, meridiem)
-    if not found and (weekday := _WEEKDAY.match(text)) and not TOTAL.within(weekday[1]):
+    found = None
+    if (weekday := _WEEKDAY.match(text)) and not TOTAL.within(weekday[1]):  # `mar` may be a Tuesday.
         found = _date_first(text[weekday.end() :], meridiem)
+    found = found or _date_first(text, meridiem)
     for pattern in _WHOLE_MONTHS:
         found = found or _dated(pattern.fullmatch(text))
     if found:
@@ -204,4 +212,4 @@ def _spelling(shape: str) -> Spelling | None:
 
 def spelling(shape: str) -> Spelling | None:
     """How a cell of that shape spells a date, a time of day, both, or a range of them."""
-    return _spelling(shape) if len(shape) <= LONGEST else None
+    return _spelling(shape) if len(shape) <= LONGEST and _MAY_BE_TIME.search(shape) else None

@@ -20,6 +20,11 @@ _WRITTEN_OUT = {
     "mega[ -]?(?=watt)": "M",
     "watt[ _-]?(?:hours?|stunden?)": "Wh",
     "watts?": "W",
+    "(?:千瓦|キロワット|킬로와트)": " kW",
+    "(?:兆瓦|メガワット|메가와트)": " MW",
+    "(?<=[kM]W)(?:[时時시]|アワー)": "h",
+    r"(?<![a-z])(avg|average|mean|total|tot|net|max|sum)(?=[km]wh?\b)": r"\1 ",
+    r"(?<![a-z])([kmg]wh?)(?:el?|th|avg|mean|tot|total|ac|dc)(?![a-z])": r"\1",
 }
 _TOKEN = re.compile(r"(?:°|[^\W\d_])+(?:3(?!\d))?(?:/[^\W\d_]+3?)?|[%€$£](?:/[^\W\d_]+)?")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,30})[)\]]|\bin (\S+)$|_(\w{1,6})$")
@@ -28,6 +33,7 @@ _NAMES = re.compile(r"\d\d[kM]?W\b|\b(?:[KMG]W|WH)(?:\d|-[^\W\d_]{2})|[Pp]hase W
 _SCALED = re.compile(
     r"(?:[万千] ?|\b(?:x ?)?10{2,} ?|'000 ?|\b10\^?[36] ?|\b(?:tsd|thousand|тыс)\.? ?)$", re.I
 )
+_TIMES = re.compile(r" ?[x×*/] ?(?:10+|0[.,]0*1)(?![0-9]| ?[^\W\d])")
 
 
 def _latin(found: re.Match[str]) -> str:
@@ -37,7 +43,7 @@ def _latin(found: re.Match[str]) -> str:
 def _plain(text: str) -> str:
     """The text with each unit as one Latin word: `k_wh`, `kW·h`, `кВт·ч` and `energyKWh` all hold kWh."""
     text = unicodedata.normalize("NFKC", text[:300].replace("º", "°"))
-    text = re.sub(r"(?i)\b([км]?вт)[ ·*⋅.-]?(ч)?\b|гкал|м3", _latin, text)
+    text = re.sub(r"(?i)\b([км]?вт)[ ·*⋅.-]?(ч|год)?\b|гкал|м3", _latin, text)
     text = re.sub(r"(?<=[a-z]{3})(?=(?:K[Ww]h?|M[Ww]h?|Wh)\b)|(?<=[\u2e80-\ud7ff])(?=[A-Za-z])", " ", text)
     for word, short in _WRITTEN_OUT.items():
         text = re.sub(word, short, text, flags=re.IGNORECASE)
@@ -94,7 +100,10 @@ def unit_in(heading: str, target: str | None = None) -> str | None:
 def refuse_scaled(heading: str) -> None:
     """Refuse a heading such as `Energy (1000 kWh)`, whose values are multiples of its unit."""
     text = _plain(heading)
-    if any(_is_sure(token[0]) and _SCALED.search(text[: token.start()]) for token in _TOKEN.finditer(text)):
+    if any(
+        _is_sure(token[0]) and (_SCALED.search(text[: token.start()]) or _TIMES.match(text, token.end()))
+        for token in _TOKEN.finditer(text)
+    ):
         raise InputError(
             "unknown_unit",
             f"The heading {heading[:60]!r} scales its unit: set unit to what its values are in.",

@@ -80,6 +80,9 @@ VALUE = Words(
     *verbruik *forbruk *förbrukning *forbrug mængde *kulutus määrä *zużycie *spotřeba *потребление
     *расход 使用量 電力 电量 功率 사용량 전력"""
 )
+POWER = Words(
+    "power active_power demand leistung wirkleistung puissance potencia potenza vermogen мощность 功率"
+)
 MONEY = Words(
     "cost costs price charge kosten preis coût prix coste precio costo kostnad pris hinta 料金 요금"
 )
@@ -89,9 +92,11 @@ UNIT = Words(
     yksikkötyyppi jednostka jednotka mértékegység birim единица 単位 单位 단위"""
 )
 QUALITY = Words(
-    """*quality *status validity flag *qualität *qualité statut *calidad estado *obtencion
+    """*quality *status validity dataintegrity flag *qualität *qualité statut *calidad estado *obtencion
     *qualità stato *kwaliteit *kvalitet *laatu jakość *качество *статус 品質 状態 质量 状态 품질 상태"""
 )
+SOUND = Words("good is_good valid is_valid quality gültig")
+"""Headings under which true means a good reading."""
 METER = Words(
     """meter meter_id meter_name meter_number meter_no metering_point metering_point_id
     meter_point tag tag_name tag_id tag_path var_name variable entity_id sensor sensor_id device
@@ -120,6 +125,7 @@ _MISSING = Words(
 )
 _NO_LABEL = Words("null nan no_data io_timeout comm_fail pt_created bad_input intf_shut unavailable")
 _NO = Words("no not kein keine nicht pas aucune non sin sem nessun geen niet ei ingen inga ikke brak нет yok")
+_PI_ERROR = re.compile(r"^\[-[0-9]+\] ")
 _MARKS = re.compile(r"[-–—−_.?*/\\ ]*|#[^\d]*|#div/0!|-?1\.#(?:ind|qnan)0*|[<(\[]null[>)\]]")
 
 
@@ -132,6 +138,7 @@ def says_missing(text: str, *, as_label: bool = False) -> bool:
         return not text or _NO_LABEL.spell(text)
     if _MARKS.fullmatch(text.lower()):
         return True
+    text = _PI_ERROR.sub("", text)
     if any(map(str.isdigit, text)):
         return False
     words = tokens(text)

@@ -34,8 +34,8 @@ def with_stops(
         return batch
     stamps = StampReader(Findings(), order or "dmy").read(stops)
     stamps = stamps.take(stamps.readable & (stamps.days >= FIRST_DAY) & (stamps.days < LAST_DAY))
-    empty = np.ones(len(stamps.days), dtype=bool)
-    times = place(stamps, options.timezone or shape.timezone, ends=False, ordered=True, empty=empty).times
+    zeros = np.zeros(len(stamps.days))
+    times = place(stamps, options.timezone or shape.timezone, ends=False, ordered=True, values=zeros).times
     times = np.setdiff1d(times[times > batch.times[0]], batch.times)
     at = np.searchsorted(batch.times, times)
     gaps = np.full(len(at), None if shape.kind == "state" else np.nan)

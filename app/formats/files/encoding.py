@@ -42,6 +42,7 @@ _BINARY = {
     b"\x28\xb5\x2f\xfd": "a Zstandard file",
 }
 _STRAY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x1a]")
 _FOREIGN = re.compile(rb"[\x80-\xff]")
 _BLOCK = 2**20
 
@@ -96,7 +97,7 @@ def _recode(content: bytes, name: str, errors: str = "strict") -> bytes:
     blocks = []
     for start in range(0, len(content), _BLOCK):
         text = decoder.decode(content[start : start + _BLOCK], start + _BLOCK >= len(content))
-        blocks.append(plain_digits(text if errors == "strict" else text.translate(_STRAY)).encode())
+        blocks.append(plain_digits(text.translate(_STRAY) if errors == "surrogateescape" else text).encode())
     return b"".join(blocks)
 
 
@@ -125,6 +126,8 @@ def to_utf8(content: bytes, given: str | None, expected: Sequence[str], findings
         if content.startswith(mark):
             raise InputError("unsupported_format", f"The body is {kind}: save the readings as CSV or XLSX.")
     name = "utf-8" if given and content.startswith(codecs.BOM_UTF8) else given or _marked(content)
+    if not name and len(_CONTROLS.findall(content, 0, 2**16)) > 2**16 / 20:
+        raise InputError("unsupported_format", "The body is not text: save the readings as CSV or XLSX.")
     try:
         text, name = (_recode(content, name), name) if name else _unmarked(content, expected, findings)
     except UnicodeError as error:

@@ -1,5 +1,7 @@
 """A grid as a table: its readings, without the titles, totals, repeated headings and footnotes."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,11 +14,12 @@ from app.formats.fields import LARGEST
 from app.formats.files.grid import Grid
 from app.formats.findings import Findings
 from app.formats.tables.header import Header, find_header
-from app.formats.tables.table import Table
+from app.formats.tables.table import DAY_ROW, Table
 
 _MOST_ODD_CELLS = 200_000
 """Past this many cells in rows without a time, such rows are all taken for bad readings."""
-_DAY_ROW = 23
+_FEWEST_ODD_CELLS = 3000
+"""So many are looked at even where hardly a row has a time."""
 
 
 def _holds(column: Column, kinds: tuple[Kind, ...]) -> NDArray[np.bool_]:
@@ -33,9 +36,7 @@ def _is_aside(cells: list[str], header: Header, *, is_last: bool, is_apart: bool
         filled[0].startswith(("#", "```", "//")) and not filled[0].startswith(("##", "#N", "#V", "#R"))
     ):
         return True
-    if any(
-        filled == [cell for cell in row if cell] for row in (header.headings, *header.below, *header.titles)
-    ):
+    if tuple(filled) in header.written:
         return True
     kinds = [kind_of(cell) for cell in cells]
     if any(TOTAL.within(cell) for cell, kind in zip(cells, kinds, strict=True) if kind == Kind.TEXT) and (
@@ -51,8 +52,10 @@ def _is_aside(cells: list[str], header: Header, *, is_last: bool, is_apart: bool
 
 
 def _sums(grid: Grid, above: Index, cells: list[str], header: Header) -> bool:
-    """Whether a row without a time or a label holds the sum of some column above it."""
-    if any(cells[place] for place in header.anchors if place < len(cells)):
+    """Whether a row with no label and at most a date holds the sum of some column in the rows `above`."""
+    if any(
+        kind_of(cells[place]) not in (Kind.BLANK, Kind.DATE) for place in header.anchors if place < len(cells)
+    ):
         return False
     for place in [at for at, cell in enumerate(cells) if kind_of(cell) in NUMERIC][:3]:
         for mark in ".,":
@@ -63,20 +66,34 @@ def _sums(grid: Grid, above: Index, cells: list[str], header: Header) -> bool:
     return False
 
 
+def _ends_in_total(grid: Grid, rows: Index) -> bool:
+    """Whether the last row is labelled as a total, in a column that says the same in all the others."""
+    places = [at for at, cell in enumerate(grid.row(rows[-1])[:30]) if TOTAL.spell(cell)]
+    labels = (grid.column(place, rows).codes() for place in places)
+    return len(rows) > 3 and any(codes[-1] and not codes[:-1].any() for codes in labels)
+
+
 def _readings(
     grid: Grid, rows: Index, header: Header, anchors: dict[int, Column], findings: Findings
 ) -> Index:
     """Which of those rows are readings, sound or not."""
     timed = np.logical_and.reduce([_holds(anchors[place], kinds) for place, kinds in header.anchors.items()])
+    if timed[-1:].any() and _ends_in_total(grid, rows):
+        timed[-1] = False
     odd = np.flatnonzero(~timed)
-    odd = odd[np.cumsum(grid.widths[rows[odd]]) <= _MOST_ODD_CELLS]
+    most = _MOST_ODD_CELLS if 5 * timed.sum() > len(rows) else _FEWEST_ODD_CELLS
+    odd = odd[(np.cumsum(grid.widths[rows[odd]]) <= most) | (odd >= len(rows) - 10)]
     kept = np.ones(len(rows), dtype=bool)
     last = int(np.flatnonzero(timed)[-1]) if timed.any() else len(rows)
-    shown = []
+    shown: list[int] = []
+    since = 0
     for at in odd.tolist():
         cells = [clean(cell) for cell in grid.row(rows[at])]
         is_apart = at > last and rows[at] - rows[last] > at - last
-        is_sum = at == last + 1 > 1 and _sums(grid, rows[:at][kept[:at]], cells, header)
+        is_sum = (at > since + 20 and _sums(grid, rows[since:at], cells, header)) or (
+            0 < last < at < last + 4 and _sums(grid, rows[:at][kept[:at]], cells, header)
+        )
+        since = at + 1
         if is_sum or _is_aside(cells, header, is_last=at > last, is_apart=is_apart):
             kept[at] = False
             shown += [int(grid.numbers[rows[at]])] * any(cells)
@@ -85,28 +102,37 @@ def _readings(
     return kept
 
 
-def _whole(
-    grid: Grid, rows: Index, columns: list[Column], width: int, findings: Findings
-) -> NDArray[np.bool_]:
-    """Which rows have their cells in line with the others'. A cell too many or too few shifts the rest."""
-    widths = grid.widths[rows]
-    long = np.zeros(len(rows), dtype=bool)
-    for column in columns[width:]:
-        for shape, at in column.shapes if column.lengths.any() else ():
-            long[at] |= bool(clean(shape))
-    usual = [place for place in range(width) if np.count_nonzero(columns[place].lengths) > len(rows) / 2]
-    short = widths <= max(usual, default=0) if width < _DAY_ROW else np.zeros(len(rows), dtype=bool)
+def _without(table: Table, spoilt: Index, widths: Index, advice: str, findings: Findings) -> Table:
+    """A cell too many or too few shifts the rest of its row."""
     findings.reject(
-        grid.numbers[rows],
-        np.flatnonzero(long | short),
+        table.rows,
+        np.flatnonzero(spoilt),
         "malformed_row",
-        lambda at: (
-            f"The row has {widths[at]} cells where the table has {width}."
-            + " A cell that holds the separator, such as a decimal comma, needs quotation marks."
-            * bool(long[at])
-        ),
+        lambda at: f"The row has {widths[at]} cells where the table has {len(table.columns)}.{advice}",
     )
-    return ~(long | short)
+    return table.take(np.flatnonzero(~spoilt)) if spoilt.any() else table
+
+
+def _without_short_rows(table: Table, widths: Index, findings: Findings) -> Table:
+    if table.is_wide:
+        return table
+    usual = [at for at, one in enumerate(table.columns) if np.count_nonzero(one.lengths) > len(widths) / 2]
+    return _without(table, widths <= max(usual, default=0), widths, "", findings)
+
+
+def without_long_rows(table: Table, findings: Findings) -> Table:
+    """The table without its overflow. Rows that have something in it are rejected."""
+    if not table.overflow:
+        return table
+    widths = np.zeros(len(table.rows), dtype=np.int32)
+    for width, column in reversed(list(enumerate(table.overflow, len(table.columns) + 1))):
+        filled = np.flatnonzero(column.lengths)
+        filled = filled[widths[filled] == 0]
+        widths[filled] = width
+        for shape, at in column.take(filled).shapes:
+            widths[filled[at]] *= bool(clean(shape))
+    advice = " A cell that holds the separator, such as a decimal comma, needs quotation marks."
+    return _without(replace(table, overflow=[]), widths > 0, widths, advice, findings)
 
 
 def _notes(header: Header, width: int) -> dict[int, list[str]]:
@@ -149,7 +175,7 @@ def to_table(grid: Grid, separator: str | None, header_row: int | None, findings
         rows, made = rows[kept], {}
     most = int(grid.widths[rows].max(initial=0))
     width = len(header.headings) or int(np.bincount(grid.widths[rows], minlength=1).argmax())
-    if (most > width and separator == " ") or (not header.headings and most >= _DAY_ROW):
+    if (most > width and separator == " ") or (not header.headings and most >= DAY_ROW):
         width = most
     columns = [made.get(place) or grid.column(place, rows) for place in range(max(most, width))]
     number = 0 if header.at is None else int(grid.numbers[header.at])
@@ -159,8 +185,15 @@ def to_table(grid: Grid, separator: str | None, header_row: int | None, findings
         headings.insert(next(iter(header.anchors)), "date")
         headings.pop()
     table = Table(
-        headings, columns[:width], grid.numbers[rows], _notes(header, width), header.titles, separator, number
+        headings,
+        columns[:width],
+        grid.numbers[rows],
+        _notes(header, width),
+        header.titles,
+        separator,
+        number,
+        columns[width:],
     )
     findings.read_as["columns"] = table.choices(range(width))
-    whole = _whole(grid, rows, columns, width, findings)
-    return table if whole.all() else table.take(np.flatnonzero(whole))
+    table = _without_short_rows(table, grid.widths[rows], findings)
+    return table if table.is_wide else without_long_rows(table, findings)

@@ -42,7 +42,8 @@ def _is_day(labels: list[str]) -> bool:
     ) >= 2300
 
 
-def _families(table: Table) -> dict[str, Family]:
+def families_of(table: Table) -> dict[str, Family]:
+    """The sets of columns that each go through a day, by what else their headings say."""
     found: dict[str, Family] = {}
     if not any(table.headings):
         dates = [at for at, kind in enumerate(table.kinds) if kind == Kind.DATE]
@@ -111,7 +112,7 @@ def made_long(
     table: Table, options: ReadOptions, unit: str | None, limits: Limits, findings: Findings
 ) -> tuple[Table, ReadOptions] | None:
     """The table with a row for each reading, and the options that read it; None if its rows are not days."""
-    families = _families(table) if len(table.columns) > 22 else {}
+    families = families_of(table) if table.is_wide else {}
     name = _choose(table, families, options.value_column, unit) if families else None
     if name is None:
         return None

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -56,6 +57,11 @@ class Header:
     below: list[list[str]]
     """Further rows of headings or units."""
     titles: list[list[str]]
+
+    @cached_property
+    def written(self) -> set[tuple[str, ...]]:
+        """The filled cells of each of its rows, by which a repeat of one is known."""
+        return {tuple(filter(None, row)) for row in (self.headings, *self.below, *self.titles)}
 
 
 def _sample(grid: Grid, rows: Index) -> list[_Row]:

@@ -7,7 +7,7 @@ from app.analytics.resample import MeterShape
 from app.analytics.timegrid import MICROS
 from app.formats import fields
 from app.formats.cells.kinds import Kind
-from app.formats.cells.words import METER, fold
+from app.formats.cells.words import METER, TOTAL, fold
 from app.formats.fields import Owners
 from app.formats.files.grid import check_size
 from app.formats.findings import Findings
@@ -54,15 +54,11 @@ def _meter_column(table: Table, meters: Meters, options: ReadOptions) -> int | N
             "ambiguous_meter_column",
             f"Several columns name meters: set meter_column to one of {table.names(found)}.",
             parameter="meter_column",
-            choices=table.choices(found or range(len(table.columns))),
+            choices=table.choices(found),
         )
-    return (
-        found[0]
-        if found
-        else None
-        if meters_by_heading(table, meters, options)
-        else next(iter(own or headed), None)
-    )
+    if not found and meters_by_heading(table, meters, options):
+        return None
+    return next(iter(found or own or headed), None)
 
 
 def _long(
@@ -94,12 +90,12 @@ def _wide(
             f"No column names a meter, and none of {table.names(range(len(table.columns)))} is a meter's id: "
             "set meter_column, create the meters, or give their ids with meter_map=NAME:METER.",
             parameter="meter_column",
-            choices=table.choices(found or range(len(table.columns))),
+            choices=table.choices(range(len(table.columns))),
         )
     check_size(len(table.rows) * len(found), 1, limits)
     taken = times.places | tested
     for at in () if options.value_column else roles.measured(table, taken | set(found)):
-        if not roles.is_identifier(table, at):
+        if not (roles.is_identifier(table, at) or TOTAL.spell(table.headings[at].partition("(")[0])):
             findings.reject_row(table.header_row, "unknown_meter", fields.no_such_meter(table.headings[at]))
     findings.read_as |= {
         "layout": "meter_columns",

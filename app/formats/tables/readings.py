@@ -13,7 +13,7 @@ from app.formats import fields
 from app.formats.cells.column import Column, Index
 from app.formats.cells.numbers import read_numbers
 from app.formats.cells.stamps import StampReader, Stamps
-from app.formats.cells.words import fold, says_missing
+from app.formats.cells.words import POWER, fold, says_missing
 from app.formats.fields import UNKNOWN, Owners
 from app.formats.findings import Findings
 from app.formats.options import ReadOptions
@@ -22,7 +22,7 @@ from app.formats.series import Series, to_batch
 from app.formats.tables import roles, several
 from app.formats.tables.table import Table, listed
 from app.formats.tables.time_columns import TimeColumns, When
-from app.formats.tables.times import read_times
+from app.formats.tables.times import read_times, stamp_in_titles
 
 
 def is_daily(shapes: list[MeterShape]) -> bool:
@@ -73,11 +73,19 @@ class TableReader:
 
     def _quality(self, place: int | None, value: int) -> Index:
         if place is None:
+            if self.options.quality_scheme and not self.options.quality_column:
+                self.findings.warn(
+                    "no_quality_column",
+                    "quality_scheme is set, but no column is headed as a quality: set quality_column.",
+                )
             return np.zeros(len(self.table.rows), dtype=np.int8)
         column, heading = self.table.columns[place], self.table.headings[place]
         scheme = self.options.quality_scheme or ("wincc" if fold(heading) == "validity" else None)
-        found = fields.qualities(column, scheme)
         self.findings.read_as.setdefault("quality_column", self.table.name(place))
+        if roles.is_yes_or_no(self.table, place):
+            codes, texts = column.labels
+            return np.array([BAD if fold(text) in roles.DENIALS else GOOD for text in texts], np.int8)[codes]
+        found = fields.qualities(column, scheme)
         unknown = np.flatnonzero((found == UNKNOWN) & (self.table.columns[value].lengths > 0))
         if len(unknown):
             self.findings.warn(
@@ -113,6 +121,13 @@ class TableReader:
                     "unit_overridden", f"The file says {other[0]}, but was read in {given}, as set."
                 )
             stated = None, [given]
+        heading = self.table.headings[value]
+        if not stated and target and POWER.spell(heading) and units.compatible(target, "kWh"):
+            self.findings.warn(
+                "unit_assumed",
+                f"{heading[:60]!r} sounds like power but states no unit. Plain numbers were taken as "
+                f"{target}; set unit=kW if they are mean power.",
+            )
         return stated and (np.zeros(rows, dtype=np.int8) if stated[0] is None else stated[0], stated[1])
 
     def _numbers(self, series: Series, value: int, among: Index) -> Index:
@@ -173,7 +188,7 @@ class TableReader:
             np.zeros(len(table.rows)),
             self._quality(rated, value),
             self._units(value, owners),
-            "start" if stamps.is_range else when.role,
+            "start" if stamps.is_range else when.role or stamp_in_titles(table),
         )
         labelled = owners.labelled
         if (sound & ~labelled).any():

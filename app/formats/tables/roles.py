@@ -15,6 +15,7 @@ from app.formats.cells.words import (
     MONEY,
     PLAIN_VALUE,
     QUALITY,
+    SOUND,
     TIME,
     UNIT,
     VALUE,
@@ -25,6 +26,9 @@ from app.formats.findings import Findings
 from app.formats.options import ReadOptions
 from app.formats.tables.table import Table
 
+_YES = ("true", "yes", "wahr", "ja", "1")
+DENIALS = ("false", "no", "falsch", "nein", "0")
+
 Units = tuple[Index | None, list[str]]
 """Unit names, and each row's place among them; no places if there is one name for all rows."""
 
@@ -34,7 +38,7 @@ def is_identifier(table: Table, place: int) -> bool:
     heading, sample = table.headings[place], table.columns[place].sample
     if VALUE.within(heading) or unit_in(heading):
         return False
-    if QUALITY.within(heading) or ZONE.spell(heading) or heading == "Time_ms":
+    if QUALITY.within(heading) or ZONE.spell(heading) or SOUND.spell(heading) or heading == "Time_ms":
         return True
     if TIME.within(heading) and table.kinds[place] == Kind.SERIAL:
         return True
@@ -130,10 +134,20 @@ def _beside(table: Table, found: list[int], value: int, values: list[int]) -> in
     )
 
 
+def is_yes_or_no(table: Table, place: int) -> bool:
+    """Whether a column says of each reading that it is good, or that it is not."""
+    heading, texts = table.headings[place], {fold(text) for text in table.columns[place].sample}
+    are_codes = QUALITY.within(heading) and any(map(str.isdigit, texts))
+    is_headed = SOUND.spell(heading) or fold(heading).endswith("quality")
+    return is_headed and bool(texts) and texts <= {*_YES, *DENIALS} and not are_codes
+
+
 def _rates(table: Table, place: int, value: int) -> bool:
     """Whether a column looks like the quality of the values in another."""
     heading, sample = table.headings[place], table.columns[place].sample
     known = [quality_word(text) is not None for text in sample]
+    if is_yes_or_no(table, place) or (all(known) and {"good", "bad"} & set(map(fold, sample))):
+        return True
     if place == value + 1 and heading in ("", table.headings[value]):
         return bool(known) and all(known)
     if not sample or not QUALITY.within(heading) or unit_in(heading):

@@ -15,6 +15,9 @@ from app.formats.cells.kinds import NUMERIC, Kind, kind_of
 from app.formats.cells.words import fold, says_missing
 from app.formats.findings import Findings
 
+DAY_ROW = 23
+"""The fewest cells in a row that holds a day."""
+
 
 def listed(names: Iterable[str], most: int = 12) -> str:
     """Some names for a message."""
@@ -52,6 +55,13 @@ class Table:
     """The rows above the headings."""
     separator: str | None = None
     header_row: int = 0
+    overflow: list[Column] = field(default_factory=list)
+    """Cells beyond the headings. They spoil their row, unless it is a day with an hour more."""
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a row could hold a whole day."""
+        return len(self.columns) >= DAY_ROW
 
     @cached_property
     def kinds(self) -> list[Kind]:
@@ -60,7 +70,8 @@ class Table:
 
     def take(self, at: Index) -> "Table":
         """Only those rows."""
-        return replace(self, columns=[column.take(at) for column in self.columns], rows=self.rows[at])
+        columns, overflow = ([column.take(at) for column in part] for part in (self.columns, self.overflow))
+        return replace(self, columns=columns, overflow=overflow, rows=self.rows[at])
 
     def name(self, place: int) -> str:
         """What a parameter would call that column: its heading, or failing that its number."""

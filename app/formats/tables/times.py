@@ -19,6 +19,15 @@ from app.formats.tables.table import Table
 from app.formats.tables.time_columns import When
 
 _SUFFIX = re.compile(r"[ap]\.?m\.?|utc|[a-z]{1,2}[sd]?t|mes?z|(?:utc|gmt)?[-+]\d\d:?\d\d|[a-z]+/[a-z_/]+")
+_ZONE_NOTE = re.compile(
+    r"\b(?:times|timestamps|zeiten|zeitangaben|zeitstempel)(?: are| sind)?(?: given| shown)? in "
+)
+_END_NOTE = re.compile(
+    r"\b(?:times?|timestamps?)\b[a-z ]{0,30}\bend of (?:the |each )?(?:interval|period)"
+    r"|^(?:interval|period)[ -]ending$|^(?:intervall|perioden)ende$"
+)
+_ENEDIS_CURVE = {"identifiant prm", "courbe de charge"}
+"""These titles come with end stamps, though nothing says so."""
 _NUMBERED = re.compile(r"\D{0,10}?([0-9]{1,4})(?:[.,]0+)?(?: ?[-–~] ?[0-9]{1,2})?\D{0,3}")
 
 
@@ -164,9 +173,15 @@ def _stated_zone(table: Table, when: When, timezone: str) -> int | str | None:
     texts += [
         " ".join(row)
         for row in table.titles
-        if any(ZONE.spell(re.split("[:=]", cell)[0]) for cell in row[:2])
+        if any(ZONE.spell(re.split("[:=]", cell)[0]) or _ZONE_NOTE.search(fold(cell)) for cell in row[:2])
     ]
     return next((found for text in texts if (found := zone_in(text, timezone)) is not None), None)
+
+
+def stamp_in_titles(table: Table) -> str | None:
+    """`end`, if a row above the table says that its times are the ends of their intervals."""
+    cells = {fold(cell[:200]) for row in table.titles for cell in row[:20]}
+    return "end" if cells >= _ENEDIS_CURVE or any(map(_END_NOTE.search, cells)) else None
 
 
 def read_times(

@@ -1,0 +1,83 @@
+"""Rows of days that are an hour shorter or longer than their headings, because the clock changed."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from app.analytics.notices import InputError
+from app.analytics.timegrid import Step
+from app.formats.cells.column import Column, Index
+from app.formats.cells.kinds import Kind
+from app.formats.cells.stamps import HOUR, StampReader
+from app.formats.clock import gained
+from app.formats.fields import FIRST_DAY, LAST_DAY
+from app.formats.findings import Findings
+from app.formats.options import ReadOptions
+from app.formats.tables.day_rows import PERIOD_COUNTS, families_of, periods_a_day
+from app.formats.tables.table import Table
+
+
+def _hours_gained(dates: Column, timezone: str, options: ReadOptions) -> Index:
+    """For each date 1, -1 or, for an ordinary day or one that cannot be read yet, 0."""
+    try:
+        days = StampReader(Findings(), options.date_order, timezone, Step(days=1)).read(dates).days
+    except InputError:
+        return np.zeros(len(dates), dtype=int)
+    days, codes = np.unique(days, return_inverse=True)
+    gains = [gained(timezone, day) if FIRST_DAY < day < LAST_DAY else 0 for day in days.tolist()]
+    return np.array([gain // HOUR if abs(gain) == HOUR else 0 for gain in gains])[codes]
+
+
+def _periods(table: Table, date: int) -> tuple[str, int, int] | None:
+    """The name, first place and number of the columns that go through a day from its midnight."""
+    if not any(table.headings):
+        count = len(table.columns) - date - 1
+        return ("", date + 1, count) if periods_a_day(count) else None
+    families = list(families_of(table).items())
+    if len(families) != 1:
+        return None
+    name, family = families[0]
+    from_midnight = all(re.match(r"0?[0-2]\b|0[0-2]|12", label) for _, label in family[:2])
+    in_a_run = family[-1][0] - family[0][0] == len(family) - 1
+    return (name, family[0][0], len(family)) if from_midnight and in_a_run and date < family[0][0] else None
+
+
+def with_change_days(table: Table, timezone: str, options: ReadOptions) -> Table:
+    """The table with numbered periods, if a day on which the clock changed simply has more or fewer cells."""
+    date = table.kinds.index(Kind.DATE) if Kind.DATE in table.kinds else None
+    found = None if date is None else _periods(table, date)
+    if date is None or found is None:
+        return table
+    name, first, count = found
+    usual = periods_a_day(count) or count
+    if any(table.headings) and count not in PERIOD_COUNTS:
+        return table
+    cells, extra = [*table.columns, *table.overflow], usual // 24
+    cells += [replace(cells[0], lengths=cells[0].lengths * 0)] * (2 * extra)
+    starts, lengths = (np.stack([getattr(one, part) for one in cells], 1) for part in ("starts", "lengths"))
+    end = first + usual
+    after = [at for at in range(end, len(table.columns)) if table.headings[at]]
+    shifts = _hours_gained(table.columns[date], timezone, options) * extra
+    reach = len(cells) - (lengths[:, ::-1] > 0).argmax(1)
+    padded = (shifts < 0) & ~lengths[:, end - extra : end].any(1)
+    shifts *= reach == max(after, default=end - 1) + 1 + shifts
+    if not (shifts.any() or padded.any()) or (not any(table.headings) and (reach > end + shifts).any()):
+        return table
+    rows = np.arange(len(shifts))
+    periods = [
+        replace(cells[at], lengths=cells[at].lengths * (at < end + shifts))
+        for at in range(first, end + extra)
+    ]
+    moved = [Column(cells[0].data, starts[rows, at + shifts], lengths[rows, at + shifts]) for at in after]
+    return replace(
+        table,
+        headings=[
+            *table.headings[:first],
+            *(f"{name} {number}".strip() for number in range(1, len(periods) + 1)),
+            *(table.headings[at] for at in after),
+        ],
+        columns=[*table.columns[:first], *periods, *moved],
+        notes={at: notes for at, notes in table.notes.items() if at <= first},
+        overflow=[replace(column, lengths=column.lengths * (shifts <= 0)) for column in table.overflow],
+    )
