@@ -21,7 +21,7 @@ def needs(scope: Scope | Literal["nothing"]) -> Callable[[Endpoint], Endpoint]:
     return mark
 
 
-def scope_of(endpoint: Callable[..., Any], methods: set[str]) -> Scope | None:
+def scope_of(endpoint: Callable[..., Any], methods: set[str] | None) -> Scope | None:
     """The scope that a route needs; None if it is public."""
     scope: Any = getattr(endpoint, "scope", "read" if methods == {"GET"} else "admin")
     return None if scope == "nothing" else scope

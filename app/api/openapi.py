@@ -41,7 +41,7 @@ def _complete(operation: dict[str, Any], route: Route) -> None:
 def complete(document: dict[str, Any], routes: Iterable[Route]) -> dict[str, Any]:
     """Add that to the document which FastAPI made."""
     for route in routes:
-        for method in route.methods if route.include_in_schema else ():
+        for method in (route.include_in_schema and route.methods) or ():
             _complete(document["paths"][route.path_format][method.lower()], route)
     components = document["components"]
     components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}

@@ -58,7 +58,7 @@ def _declared(model: Any, table: str) -> list[str]:
         model = model.model_fields[name].annotation
         while get_args(model):
             model = get_args(model)[0]
-    return list(getattr(model, "model_fields", None) or getattr(model, "__annotations__", ()))
+    return list(getattr(model, "model_fields", getattr(model, "__annotations__", {})))
 
 
 def as_csv(request: Request, response: Response, model: type[BaseModel], table: str) -> Response:
