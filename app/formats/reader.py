@@ -127,7 +127,7 @@ def _from_table(
         batches = read_many_table(table, target, options, tested, limits, findings)
     for meter, batch in batches.items() if stops else ():
         shape = target if isinstance(target, MeterShape) else target(meter)
-        if shape:
+        if shape and stops:
             batches[meter] = wincc.with_stops(
                 batch, stops, shape, options, findings.read_as.get("date_order")
             )

@@ -10,18 +10,17 @@ from numpy.typing import NDArray
 
 from app.analytics import units
 from app.analytics.notices import InputError
-from app.analytics.resample import BAD, MeterShape, interval_ends, overlapping
+from app.analytics.resample import MeterShape, interval_ends, overlapping
 from app.analytics.timegrid import MICROS, moment
 from app.formats import intervals
 from app.formats.cells.column import Index
 from app.formats.cells.stamps import HOUR, LOCAL, Stamps
 from app.formats.cells.unit_hints import fits
 from app.formats.clock import AMBIGUOUS, FILLER, ONCE, SKIPPED, Placed, direction, place, with_late_midnights
+from app.formats.doubts import warn_of_values
 from app.formats.findings import Findings
 from app.formats.options import ReadOptions
 from app.formats.parsed import Batch
-
-_PLACEHOLDERS = (-999, -999.9, -9999, -9999.9, -99999, -999999, -32768)
 
 Conflict = Callable[[Index, Index], None]
 """Told the `origins` of pairs of readings that differ at one time. It may refuse the file with a reason."""
@@ -185,28 +184,6 @@ def _without_overlaps(batch: Batch, rows: Index, shape: MeterShape, findings: Fi
     return Batch(batch.times[~late], batch.values[~late], batch.quality[~late])
 
 
-def _warn_of_register(values: Index, shape: MeterShape, findings: Findings) -> None:
-    if shape.kind == "interval" and len(values) >= 48:
-        steps = np.diff(values[~np.isnan(values)])
-        if len(steps) >= 47 and (steps >= 0).all() and (steps > 0).mean() > 0.3:
-            findings.warn(
-                "looks_cumulative", "The values never fall. If they are a register's, use a counter meter."
-            )
-
-
-def _warn_of_placeholders(batch: Batch, shape: MeterShape, findings: Findings) -> None:
-    if shape.kind == "state":
-        return
-    values = batch.values[batch.quality != BAD]
-    found = np.isin(values, _PLACEHOLDERS)
-    if found.any() and not (values[~found] < -100).any():
-        findings.warn(
-            "looks_like_placeholder",
-            f"{found.sum()} readings are {values[found][0]:g} or the like, and were stored as such. "
-            "If that means no value, name it in missing_values.",
-        )
-
-
 def to_batch(
     series: Series,
     shape: MeterShape,
@@ -252,8 +229,5 @@ def to_batch(
     series = replace(series, values=_converted(series, times, shape, coarse, findings))
     order = _once_each(series, times, shape, findings, conflict)
     batch = Batch(times[order], series.values[order], series.quality[order])
-    if bad := int(((batch.quality == BAD) & pd.notna(batch.values)).sum()):
-        findings.warn("bad_quality", f"{bad} readings are marked as bad: they are kept, but count as gaps.")
-    _warn_of_register(batch.values, shape, findings)
-    _warn_of_placeholders(batch, shape, findings)
+    warn_of_values(batch, shape, findings)
     return _without_overlaps(batch, series.rows[order], shape, findings)

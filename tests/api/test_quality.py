@@ -10,7 +10,7 @@ HOURS = pd.date_range("2025-02-03", periods=4 * 168, freq="h", tz="Europe/Helsin
 def test_the_report_finds_what_was_planted(idle_api):
     chance = np.random.default_rng(0)
     weather = pd.Series(chance.normal(size=len(HOURS)), HOURS)
-    working = (HOURS.dayofweek < 5) & (HOURS.hour >= 8) & (HOURS.hour < 16)
+    working = (HOURS.day_of_week < 5) & (HOURS.hour >= 8) & (HOURS.hour < 16)
     load = 100 + 50 * working + 10 * weather.shift(2).fillna(0)
     load.iloc[100:110], load.iloc[200:212], load.iloc[300], load.iloc[400] = np.nan, 77, 900, -5
     idle_api.meter()
