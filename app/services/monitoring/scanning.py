@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -111,13 +112,13 @@ def scan(
     return {"model": row.id, **span, "found": len(examined.found), "new": len(new), "wape": wape}
 
 
-def scan_if_wanted(store: Store, model_id: str) -> None:
+def scan_if_wanted(store: Store, model_id: str, progress: Progress = no_progress) -> None:
     """Scan a trained model unless it is set not to be. One that cannot be scanned is logged and left."""
     try:
         with store.transaction() as tx:
             row = recipes.get(tx, "model", model_id)
             if row.active_version is not None and row.spec["monitoring"]["scan"]:
-                scan(tx, row)
+                scan(tx, row, progress=progress)
     except (InputError, CorruptArtifactError, RaceError) as error:
         log.warning("Scan refused", extra={"model": model_id, "code": error.code})
     except StorageError:
@@ -127,21 +128,23 @@ def scan_if_wanted(store: Store, model_id: str) -> None:
 
 
 def _take_turn(store: Store, model_id: str, revision: int) -> None:
+    give_way = partial(_give_way, store, time.monotonic() + _PATIENCE_SECONDS)
+    give_way(0)
     with store.transaction() as tx:
         row = recipes.get(tx, "model", model_id)
         pause, began = Step.parse(row.spec["monitoring"]["scan_every"]).nominal * MICROS, now()
         if not watches.claim_scan(tx, row.pk, began, began + pause):
             return
-    scan_if_wanted(store, model_id)
+    scan_if_wanted(store, model_id, give_way)
     with store.transaction() as tx:
         state = watches.find(tx, row.pk)
         waiting = state and state.silent_at and state.silent_at > began
         watches.change(tx, row.pk, revision=revision, **({} if waiting else {"silent_at": None}))
 
 
-def _give_way(store: Store) -> None:
-    """Wait for queued jobs to start, but not so long that scans stop."""
-    for _ in range(_PATIENCE_SECONDS):
+def _give_way(store: Store, deadline: float, _share: float) -> None:
+    """Pause before a scan or between its weeks while jobs are queued; but not so long that scans stop."""
+    while time.monotonic() < deadline:
         with store.transaction() as tx:
             if not stored_jobs.count(tx, "queued"):
                 return
@@ -154,7 +157,6 @@ def scan_due(store: Store) -> None:
         with store.transaction() as tx:
             due = watches.unscanned(tx, now(), _AT_A_TIME)
         for model_id, revision in due:
-            _give_way(store)
             with suppress(NotFoundError, RaceError):  # The model has just been deleted.
                 _take_turn(store, model_id, int(revision))
         if len(due) < _AT_A_TIME:
