@@ -1,6 +1,8 @@
 """What every route does alike: access, strict parameters, JSON bodies and CSV answers."""
 
+import asyncio
 from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 from urllib.parse import urlencode
@@ -14,8 +16,12 @@ from app.analytics.notices import InputError
 from app.api import access, bodies, tables
 from app.api.access import Endpoint
 from app.services.keys import Scope
+from app.services.models.cache import Kept
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
+
+_DOORKEEPERS = ThreadPoolExecutor(16)
+"""Threads that check keys: quicker to reach than the endpoints' own, and never held up by those."""
 
 
 class Route(APIRoute):
@@ -53,27 +59,23 @@ class Route(APIRoute):
         if b"%00" in request.scope["query_string"] or "\0" in request.scope["path"]:
             raise InputError("invalid_request", "A URL must not hold the character U+0000.")
 
-    def _prepare(self, request: Request, scope: Scope) -> tuple[Request, bytes | None]:
-        """All that needs the database before the endpoint, so that it costs one change of thread."""
-        access.admit(request, scope)
-        self._check_parameters(request)
-        if "format" in request.query_params:
-            rest = [item for item in request.query_params.multi_items() if item[0] != "format"]
-            request = Request({**request.scope, "query_string": urlencode(rest).encode()}, request.receive)
-        recall = getattr(self.endpoint, "shortcut", None)
-        return request, recall(request) if recall else None
-
     def get_route_handler(self) -> Handler:
         """FastAPI's handler, between the checks and the choice of format."""
         inner, scope = super().get_route_handler(), self.key_scope
         if scope is None:
             return inner
+        remembered = getattr(self.endpoint, "shortcut", lambda _: None)
 
         async def handle(sent: Request) -> Response:
-            request, known = await run_in_threadpool(self._prepare, sent, scope)
+            request = _without_format(sent)
+            kept, loop = remembered(request), asyncio.get_running_loop()
+            found = await loop.run_in_executor(
+                _DOORKEEPERS, access.admit, sent, scope, kept and kept.revisions
+            )
+            self._check_parameters(sent)
             table = self.table if self.table and tables.wants_csv(sent) else None
-            if known:
-                response = Response(known, media_type="application/json")
+            if found.unchanged:
+                response = Response(kept.json, media_type="application/json")
             else:
                 response = await inner(await bodies.as_json(request) if self.body_field else request)
             if table:
@@ -83,11 +85,18 @@ class Route(APIRoute):
         return handle
 
 
-def shortcut(recall: Callable[[Request], bytes | None]) -> Callable[[Endpoint], Endpoint]:
-    """Let a route answer with JSON that it has given for the same URL before, sparing all parsing."""
+def _without_format(request: Request) -> Request:
+    if "format" not in request.query_params:
+        return request
+    rest = [item for item in request.query_params.multi_items() if item[0] != "format"]
+    return Request({**request.scope, "query_string": urlencode(rest).encode()}, request.receive)
+
+
+def shortcut(remembered: Callable[[Request], Kept | None]) -> Callable[[Endpoint], Endpoint]:
+    """Let a route answer with JSON that it has given for the same URL, while its revisions hold."""
 
     def mark(endpoint: Endpoint) -> Endpoint:
-        vars(endpoint)["shortcut"] = recall
+        vars(endpoint)["shortcut"] = remembered
         return endpoint
 
     return mark

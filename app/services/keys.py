@@ -6,8 +6,9 @@ from collections.abc import Collection, Sequence
 from typing import Literal
 
 from app.services.errors import ForbiddenError, NotFoundError, UnauthorizedError
-from app.storage import glance, keys
-from app.storage.store import Store, Tx
+from app.storage import keys
+from app.storage.glance import Glance
+from app.storage.store import Tx
 from app.storage.tables import now
 from app.storage.tables.operations import KeyRow
 
@@ -44,15 +45,14 @@ def revoke(tx: Tx, id_or_name: str) -> list[KeyRow]:
     return found
 
 
-def authorize(store: Store, sha256: str | None, scope: Scope) -> bool:
+def authorize(found: Glance, sha256: str | None, scope: Scope) -> bool:
     """Refuse unless the key with that hash has the scope. False says that no key was ever made."""
-    locked, scopes = glance.access(store, sha256 or "")
-    if not locked:
+    if not found.locked:
         return False
     if sha256 is None:
         raise UnauthorizedError("missing_key", "Send a key as `Authorization: Bearer KEY`.")
-    if scopes is None:
+    if found.scopes is None:
         raise UnauthorizedError("invalid_key", "That key is unknown or revoked.")
-    if not {scope, "admin"} & set(scopes.split()):
+    if not {scope, "admin"} & set(found.scopes.split()):
         raise ForbiddenError("insufficient_scope", f"This needs a key with the scope {scope}.")
     return True

@@ -40,12 +40,6 @@ def _row(store: Store, sql: str, parameters: Sequence[Any]) -> Sequence[Any]:
         return _once(store, sql, parameters)
 
 
-def access(store: Store, sha256: str) -> tuple[bool, str | None]:
-    """Whether any key was ever made, and the scopes of the live key with that hash."""
-    locked, scopes = _row(store, _ACCESS, [sha256])
-    return bool(locked), scopes
-
-
 @dataclass(frozen=True)
 class Revisions:
     """The revision of a recipe, and the sum of those of some meters. Revisions only ever rise."""
@@ -56,9 +50,24 @@ class Revisions:
     meter_revisions: int
 
 
-def unchanged(store: Store, seen: Revisions) -> bool:
-    """Whether all of those are still there, as they were."""
-    sql = f"""SELECT (SELECT revision FROM recipes WHERE pk = ?), count(*), sum(revision)
-        FROM meters WHERE pk IN ({", ".join("?" * len(seen.meters))})"""
-    found = _row(store, sql, [seen.recipe, *seen.meters])
-    return tuple(found) == (seen.recipe_revision, len(seen.meters), seen.meter_revisions)
+@dataclass(frozen=True)
+class Glance:
+    """What the database says of a key, and of some revisions."""
+
+    locked: bool
+    """A key has been made at some time."""
+    scopes: str | None
+    """Those of the key, unless it is unknown or revoked."""
+    unchanged: bool
+    """The recipe and the meters are all still there, as they were."""
+
+
+def look(store: Store, *, key_sha256: str | None = None, seen: Revisions | None = None) -> Glance:
+    """Look up a key and some revisions in one round trip."""
+    sql, parameters = _ACCESS, [key_sha256 or "", *([seen.recipe, *seen.meters] if seen else [])]
+    if seen:
+        sql += f""", (SELECT revision FROM recipes WHERE pk = ?), count(*), sum(revision)
+            FROM meters WHERE pk IN ({", ".join("?" * len(seen.meters))})"""
+    locked, scopes, *found = _row(store, sql, parameters)
+    unchanged = seen is not None and found == [seen.recipe_revision, len(seen.meters), seen.meter_revisions]
+    return Glance(bool(locked), scopes, unchanged)

@@ -26,13 +26,12 @@ def _key(request: Request) -> str:
     return request.scope["query_string"].decode("latin-1")
 
 
-def _recalled(request: Request) -> bytes | None:
-    kept = cache.recall(request.app.state.store, request.path_params["id"], _key(request))
-    return kept.json if kept else None
+def _remembered(request: Request) -> cache.Kept | None:
+    return cache.remembered(request.app.state.store, request.path_params["id"], _key(request))
 
 
 @router.get("/models/{id}/forecast", response_model=Forecast)
-@shortcut(_recalled)
+@shortcut(_remembered)
 def get_forecast(request: Request, tx: Db, id: PathId, query: Annotated[ForecastQuery, Query()]) -> Response:
     """The baseline over the horizon, from no reading at or after its start."""
     return Response(cache.compute(tx, id, _key(request), query).json, media_type="application/json")

@@ -38,11 +38,16 @@ def _cache(store: Store) -> LRUCache[tuple[str, str], Kept]:
     return _kept[store]
 
 
+def remembered(store: Store, model_id: str, key: str) -> Kept | None:
+    """The forecast that was kept under a key. Its revisions must be confirmed before it is served."""
+    with _lock:
+        return _cache(store).get((model_id, key))
+
+
 def recall(store: Store, model_id: str, key: str) -> Kept | None:
     """The forecast that was kept under a key, if it still holds."""
-    with _lock:
-        kept = _cache(store).get((model_id, key))
-    return kept if kept and kept.revisions and glance.unchanged(store, kept.revisions) else None
+    kept = remembered(store, model_id, key)
+    return kept if kept and glance.look(store, seen=kept.revisions).unchanged else None
 
 
 def compute(tx: Tx, model_id: str, key: str, query: ForecastQuery) -> Kept:
