@@ -5,7 +5,7 @@ import sqlite3
 from typing import Any
 
 import orjson
-from sqlalchemy import Engine, create_engine, event
+from sqlalchemy import Engine, create_engine, event, make_url
 
 from app.settings import Settings
 
@@ -29,12 +29,14 @@ def connect(settings: Settings) -> Engine:
     # SQLite's driver begins a transaction at the first write; IMMEDIATE makes it wait for the lock there.
     arguments: dict[str, Any] = {"timeout": timeout, "isolation_level": "IMMEDIATE"}
     if not is_sqlite:
+        given = make_url(settings.url).query
         arguments = {
             "connect_timeout": math.ceil(timeout),
             "tcp_user_timeout": int(timeout * 4000),
             "keepalives_idle": 10,
-            "options": f"-c lock_timeout={int(timeout * 1000)} -c jit=off",
+            "options": f"-c lock_timeout={int(timeout * 1000)} -c jit=off {given.get('options', '')}",
         }
+        arguments |= {name: value for name, value in given.items() if name != "options"}
     engine = create_engine(
         settings.url,
         connect_args=arguments,
