@@ -27,7 +27,7 @@ def _fleet(postgres: str | None, meters: int, hours: int, algorithm: str) -> dic
         installation.kill(worker)
         api.read("/v1/models/warm-up/forecast")
         times["forecast all"] = seconds(lambda: _pull_all(api))
-        times["forecast all again"] = seconds(lambda: _pull_all(api))
+        times["forecast all again"] = statistics.median(seconds(lambda: _pull_all(api)) for _ in range(7))
         for name, path in (("metrics", "/metrics"), ("fleet page", "/")):
             times[name] = min(seconds(lambda path=path: api.get(path).raise_for_status()) for _ in range(3))
         return times | {"API peak MB": peak_megabytes(api)}

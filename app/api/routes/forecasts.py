@@ -43,10 +43,10 @@ def explain_forecast(tx: Db, id: PathId, query: Annotated[ExplanationQuery, Quer
     return forecasts.explain(tx, id, query)
 
 
-@router.get("/forecasts")
-def get_forecasts(tx: Db, query: Annotated[FleetQuery, Query()]) -> FleetForecasts:
+@router.get("/forecasts", response_model=FleetForecasts)
+def get_forecasts(tx: Db, query: Annotated[FleetQuery, Query()]) -> Response:
     """The forecasts of many models, or all."""
-    return fleet.forecasts(tx, query)
+    return Response(fleet.forecasts(tx, query), media_type="application/json")
 
 
 @router.post("/models/{id}/forecasts", status_code=201)

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 from cachetools import LRUCache
 
-from app.schemas.forecasts import Forecast, ForecastQuery
+from app.schemas.forecasts import ForecastQuery
 from app.services import recipes
 from app.services.models import forecasts
 from app.storage import glance
@@ -22,10 +22,6 @@ class Kept:
 
     json: bytes
     revisions: Revisions | None
-
-    def answer(self) -> Forecast:
-        """The forecast."""
-        return Forecast.model_validate_json(self.json)
 
 
 _lock = Lock()

@@ -2,6 +2,8 @@
 
 from urllib.parse import urlencode
 
+import orjson
+
 from app.analytics.notices import InputError, Notice
 from app.schemas.common import warnings
 from app.schemas.forecasts import FleetForecasts, FleetQuery, ForecastQuery, Refused
@@ -12,8 +14,8 @@ from app.storage.artifacts import CorruptArtifactError
 from app.storage.store import Tx
 
 
-def forecasts(tx: Tx, query: FleetQuery) -> FleetForecasts:
-    """A page of forecasts. A model that has none is listed among the errors and holds up no other."""
+def forecasts(tx: Tx, query: FleetQuery) -> bytes:
+    """A page of `FleetForecasts` as JSON. A model that has none is among the errors and holds up no other."""
     if query.model:
         names = sorted({name for name in query.model if name > (query.cursor or "")})
     else:
@@ -23,10 +25,12 @@ def forecasts(tx: Tx, query: FleetQuery) -> FleetForecasts:
     key, found, errors = urlencode(each.model_dump(exclude_defaults=True)), [], []
     for name in chosen:
         try:
-            found.append((cache.recall(tx.store, name, key) or cache.compute(tx, name, key, each)).answer())
+            kept = cache.recall(tx.store, name, key) or cache.compute(tx, name, key, each)
+            found.append(orjson.Fragment(kept.json))
         except (InputError, CorruptArtifactError) as error:
             errors.append(Refused(model=name, code=error.code, detail=error.detail))
     notices = [Notice("models_left_out", f"{len(errors)} of the models have no forecast; see errors.")]
-    return FleetForecasts(
-        forecasts=found, errors=errors, next=cursor, warnings=warnings(notices if errors else [])
+    page = FleetForecasts(
+        forecasts=[], errors=errors, next=cursor, warnings=warnings(notices if errors else [])
     )
+    return orjson.dumps(page.model_dump() | {"forecasts": found})
