@@ -74,7 +74,7 @@ class Route(APIRoute):
             )
             self._check_parameters(sent)
             table = self.table if self.table and tables.wants_csv(sent) else None
-            if found.unchanged:
+            if kept and found.unchanged:
                 response = Response(kept.json, media_type="application/json")
             else:
                 response = await inner(await bodies.as_json(request) if self.body_field else request)
