@@ -96,7 +96,7 @@ def api(idle_api, store):
         while not done.wait(0.02):
             with store.transaction() as tx:
                 waiting = jobs.undispatched(tx, 1)
-            for job_id, _ in waiting:
+            for job_id in waiting:
                 running.run(store, job_id)
 
     done, thread = threading.Event(), threading.Thread(target=work, daemon=True)

@@ -53,10 +53,10 @@ def change(tx: Tx, job_id: str, *, attempt: int | None = None, **values: Any) ->
     return bool(tx.connection.execute(query.values(**values)).rowcount)
 
 
-def undispatched(tx: Tx, limit: int) -> Sequence[Any]:
-    """The (id, kind) of the oldest jobs that DBOS has not been told of."""
-    query = select(JobRow.id, JobRow.kind).where(JobRow.status.in_(OPEN), JobRow.dispatched == False)  # noqa: E712
-    return tx.connection.execute(query.order_by(JobRow.pk).limit(limit)).all()
+def undispatched(tx: Tx, limit: int) -> Sequence[str]:
+    """The ids of the oldest jobs that DBOS has not been told of."""
+    query = select(JobRow.id).where(JobRow.status.in_(OPEN), JobRow.dispatched == False)  # noqa: E712
+    return tx.connection.scalars(query.order_by(JobRow.pk).limit(limit)).all()
 
 
 def mark_dispatched(tx: Tx, job_ids: Collection[str]) -> None:

@@ -18,12 +18,12 @@ def dispatch(store: Store) -> None:
     """Enqueue new jobs. A workflow has its job's id, so to enqueue one twice does no harm."""
     with store.transaction() as tx:
         new = jobs.undispatched(tx, _AT_A_TIME)
-    for job_id, _kind in new:
+    for job_id in new:
         with SetWorkflowID(job_id):
             DBOS.enqueue_workflow(JOBS, run_job, job_id)
     if new:
         with store.transaction() as tx:
-            jobs.mark_dispatched(tx, [job_id for job_id, _ in new])
+            jobs.mark_dispatched(tx, new)
 
 
 class Heartbeat:

@@ -11,7 +11,6 @@ from app.schemas.jobs import Job, Jobs
 from app.schemas.models import TrainIn, TrainManyIn
 from app.services import jobs, recipes, versions
 from app.services.models.model import RECIPE_FIELDS, from_spec, measured, readings_end
-from app.storage import recipes as stored
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
 
@@ -23,7 +22,7 @@ def request(tx: Tx, model_id: str, body: TrainIn) -> Job:
 
 def request_many(tx: Tx, body: TrainManyIn) -> Jobs:
     """Queue one training for each of many models."""
-    known = [row.id for row in stored.page(tx, "model")]
+    known = recipes.ids(tx, "model")
     chosen = list(dict.fromkeys(body.models or known))
     if unknown := sorted(set(chosen) - set(known)):
         raise InputError("unknown_model", f"There is no model {', '.join(unknown[:10])}.")
