@@ -1,0 +1,1 @@
+"""Situations on a simulated plant whose right answer is known, each in seeded variations."""

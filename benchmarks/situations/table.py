@@ -1,0 +1,5 @@
+"""The table of situations. Each file of them has a `SITUATIONS` of its own, and one line here."""
+
+from benchmarks.situations.base import Situation
+
+SITUATIONS: dict[str, Situation] = {}
