@@ -40,9 +40,10 @@ def main() -> None:
             values = [float(check.value) for check in by_seed.values()]
             failing = [str(seed) for seed, check in by_seed.items() if not check.passed]
             failures += len(failing)
+            passed = f"{len(values) - len(failing)} of {len(values)}"
             print(
                 f"| {name} | {title} | {_range(next(iter(by_seed.values())))} | {min(values):.3g} "
-                f"| {max(values):.3g} | {len(values) - len(failing)} of {len(values)} | {' '.join(failing)} |",
+                f"| {max(values):.3g} | {passed} | {' '.join(failing)} |",
                 flush=True,
             )
     raise SystemExit(bool(failures))

@@ -70,7 +70,7 @@ class Plant:
         return timegrid.edges(start, end, HOUR)[:-1]
 
     def output(self, times: pd.DatetimeIndex, worked: np.ndarray | None = None) -> pd.Series:
-        """Tonnes in each hour: in shift on the `worked` days, which by default are the site's working days."""
+        """Tonnes in each hour: in shift on the `worked` days, by default the site's working days."""
         if worked is None:
             worked = ~self.site.is_weekend(times) & ~self.site.is_holiday(times)
         shift_hours = (self.site.shift_end - self.site.shift_start) % 24 or 24
