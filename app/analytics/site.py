@@ -1,7 +1,7 @@
 """A site's calendar: its zone, public holidays, working week, and the spans that its people marked."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
 
@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from app.analytics.notices import InputError
 
-EventKind = Literal["shutdown", "extra_work", "fault", "change", "exclude"]
+EventKind = Literal["shutdown", "extra_work", "fault", "change", "exclude", "confirmed"]
 """`shutdown`: the site stands still. `extra_work`: it works on a day off. `fault`: the meter's readings are
-wrong. `change`: the process changed from the start onward. `exclude`: true readings not to learn from."""
+wrong. `change`: the process changed from the start onward. `exclude`: true readings not to learn from.
+`confirmed`: the readings are true, though they look like a fault."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Span:
     kind: str
     start: pd.Timestamp
     end: pd.Timestamp | None = None
+    known_at: pd.Timestamp | None = field(default=None, kw_only=True)
+    """When it became known; without that, it always was."""
 
 
 def marked(times: pd.DatetimeIndex, spans: Iterable[Span], kinds: Collection[str]) -> NDArray[np.bool_]:

@@ -1,5 +1,6 @@
 """The weekly checks: whether a week's readings can be learnt from, and how well they were forecast."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,19 +38,20 @@ def check_readings(
 
     `sound` is `measured` without the meter's faults.
     """
-    held, unfaulty = (each.target[start:].notna() for each in (measured, sound))
-    usable = readings(sound, start, held.index[-1] + np.timedelta64(1, "s"))
+    held = measured.target[start:].notna()
+    end = held.index[-1] + np.timedelta64(1, "s")
+    unfaulty, usable = (readings(each, start, end) for each in (replace(sound, spans=[]), sound))
     return {
         "sound": len(usable) >= _ENOUGH * len(held),
         "completeness": float(held.mean()),
-        "frozen": float((held & ~unfaulty).mean()),
-        "marked": float((unfaulty.sum() - len(usable)) / len(held)),
+        "frozen": float((held.sum() - len(unfaulty)) / len(held)),
+        "marked": float((len(unfaulty) - len(usable)) / len(held)),
     } | similarity(usable.to_numpy(), readings(sound, since, start).to_numpy())
 
 
 def unsound(found: dict[str, Any]) -> str:
     """Why a week is not learnt from, in a sentence."""
-    shares = {"missing": 1 - found["completeness"], "frozen or dropped out": found["frozen"]}
+    shares = {"missing": 1 - found["completeness"], "frozen, dropped out or impossible": found["frozen"]}
     causes = [
         f"{share:.0%} {name}" for name, share in (shares | {"marked": found["marked"]}).items() if share
     ]

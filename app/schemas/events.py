@@ -20,11 +20,15 @@ class EventIn(Request):
     id: Id | None = Field(None, description="By default made from kind and span, so resending is harmless.")
     kind: EventKind = Field(
         description="`shutdown`: the site stands still. `extra_work`: it works on a day off. `fault`: the "
-        "readings are wrong. `change`: the process changed. `exclude`: true readings not to learn from."
+        "readings are wrong. `change`: the process changed. `exclude`: true readings not to learn from. "
+        "`confirmed`: the readings are true, though they look like a fault."
     )
     start: When
     end: When | None = Field(None, description="Exclusive. Without it the event lasts.")
     note: Text | None = None
+    known_at: When | None = Field(
+        None, description="When it became known, for backtests; by default when it arrives or is moved."
+    )
     adjustment: float | None = Field(
         None,
         ge=-1e15,
@@ -46,6 +50,7 @@ class Event(Answer):
     end: Time | None
     note: str | None
     adjustment: float | None
+    known_at: Time
 
 
 class Events(Page):

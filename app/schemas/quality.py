@@ -1,6 +1,6 @@
 """A meter's data-quality and profile report."""
 
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -19,7 +19,9 @@ class QualityQuery(SpanQuery):
     minimum: float | None = Field(None, description="Values below it are out of range.")
     maximum: float | None = Field(None, description="Values above it are out of range.")
     frozen_after: Duration = Field(
-        "PT6H", description="A value that stays this long, and 4 steps, is frozen."
+        "PT6H",
+        description="`frozen` lists the suspect spans of this length. With any other length than the "
+        "default it lists every value that stays so long, and 4 steps.",
     )
 
 
@@ -29,6 +31,13 @@ class Suspect(Answer):
     start: Time
     end: Time
     value: float
+
+
+class LeftOut(Suspect):
+    """A span that forecasts, backtests and savings leave out until it is confirmed."""
+
+    kind: Literal["frozen", "dropout", "impossible", "future"]
+    meter: str = Field(description="The meter, or its part.")
 
 
 class Load(Answer):
@@ -87,6 +96,8 @@ class QualityReport(Answer):
     completeness: float = Field(description="The measured share of the span, from 0 to 1.")
     gap_count: int
     gaps: list[Gap] = Field(description="The first 1,000, as for each list of spans.")
+    left_out_count: int = 0
+    left_out: list[LeftOut] = Field([])
     frozen_count: int = 0
     frozen: list[Suspect] = Field([])
     minimum: float | None = Field(None, description="The lower limit of the range: as given, or estimated.")

@@ -10,11 +10,17 @@ from app.schemas.common import PageQuery
 from app.services import paging
 from app.services.errors import ConflictError, NotFoundError
 from app.services.meters.meter import Meter, find_meters
-from app.storage import recipes
+from app.storage import jobs, recipes
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
 
 Kind = Literal["model", "project", "process"]
+_JOB_KINDS = {
+    "model": ("models.", "monitoring.", "ranking.model"),
+    "project": ("projects.", "ranking.project"),
+    "process": ("processes.",),
+}
+"""How the kinds of each recipe's jobs begin. Jobs name their subject by its id, which may be used again."""
 
 
 def create(tx: Tx, kind: Kind, spec: BaseModel, meters: Sequence[Meter]) -> RecipeRow:
@@ -22,6 +28,7 @@ def create(tx: Tx, kind: Kind, spec: BaseModel, meters: Sequence[Meter]) -> Reci
     fields = spec.model_dump(mode="json")
     if recipes.find(tx, kind, fields["id"]):
         raise ConflictError("already_exists", f"The {kind} {fields['id']} exists already; PATCH changes it.")
+    jobs.disown(tx, fields["id"], _JOB_KINDS[kind])
     tx.add(recipe := RecipeRow(kind=kind, id=fields["id"], spec=fields))
     recipes.set_meters(tx, recipe.pk, [meter.pk for meter in meters], named=True)
     return recipe

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import func, select
+from sqlalchemy import func, select, update
 
 from app.storage.store import Tx
 from app.storage.tables.monitoring import AnomalyRow
@@ -22,6 +22,12 @@ def touching(tx: Tx, pk: int, detector: str, start: int) -> Sequence[AnomalyRow]
     return tx.session.scalars(
         query.order_by(AnomalyRow.start).execution_options(populate_existing=True)
     ).all()
+
+
+def withdraw_others(tx: Tx, pk: int, detector: str) -> None:
+    """Withdraw a model's open anomalies by other detectors, which no scan would ever look at again."""
+    others = update(AnomalyRow).filter_by(recipe=pk, status="open").where(AnomalyRow.detector != detector)
+    tx.connection.execute(others.values(status="withdrawn"))
 
 
 def earliest_open(tx: Tx, pk: int, *, since: int) -> int | None:

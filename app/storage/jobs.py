@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import delete, func, or_, select, update
 
 from app.storage.bulk import among
 from app.storage.store import Tx
@@ -69,6 +69,15 @@ def remove_ended(tx: Tx, *, before: int, sparing: Collection[str]) -> int:
     return tx.connection.execute(
         delete(JobRow).where(JobRow.finished_at < before, JobRow.kind.not_in(sparing))
     ).rowcount
+
+
+def disown(tx: Tx, subject: str, kinds: Collection[str]) -> None:
+    """Cancel a subject's open jobs whose kinds start so, and delete its backtests, which are its results."""
+    own = (JobRow.subject == subject, or_(*(JobRow.kind.startswith(kind) for kind in kinds)))
+    tx.connection.execute(
+        update(JobRow).where(*own, JobRow.status.in_(OPEN)).values(status="cancelled", finished_at=now())
+    )
+    tx.connection.execute(delete(JobRow).where(*own, JobRow.kind.endswith(".backtest")))
 
 
 def beat(tx: Tx, worker_id: str) -> None:

@@ -17,6 +17,8 @@ from app.storage.tables.meters import CorrectionRow, MeterRow, ReadingRow
 
 _CHUNK = 500
 _BAD = 2
+_CLOCK_TOLERANCE = 3600 * 10**6
+"""How far a sender's clock may run ahead, in microseconds."""
 _HAS_VALUE = or_(ReadingRow.value.is_not(None), ReadingRow.label.is_not(None))
 _USABLE = _HAS_VALUE & (ReadingRow.quality != _BAD)
 _COLUMNS = ("meter", "time", "value", "label", "quality")
@@ -114,7 +116,13 @@ def neighbour(tx: Tx, pk: int, time: int, count: int) -> int | None:
     return tx.connection.scalar(query.order_by(order).offset(abs(count) - 1).limit(1))
 
 
+def future_start() -> int:
+    """The time from which readings are dated in the future. Those are kept, but are never the last one."""
+    return now() + _CLOCK_TOLERANCE
+
+
 def _outermost(pk: Any, *, last: bool, start: int | None = None, end: int | None = None) -> Any:
+    end = future_start() if end is None else min(end, future_start())
     query = select(ReadingRow.time).where(*_span(pk, start, end), _USABLE)
     return query.order_by(ReadingRow.time.desc() if last else ReadingRow.time).limit(1).scalar_subquery()
 

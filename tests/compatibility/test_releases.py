@@ -2,7 +2,9 @@
 
 import copy
 import json
+import re
 import shutil
+import tomllib
 
 import pytest
 
@@ -32,6 +34,13 @@ def differences(old, new, place=""):
     return [] if same else [f"{place}: {old!r} became {new!r}"]
 
 
+def corrected(release):
+    """The places at which a release's answers were wrong, each listed with its reason."""
+    files = sorted((RELEASES.parent / "corrected").glob("*.toml"))
+    entries = [entry for file in files for entry in tomllib.loads(file.read_text())["corrected"]]
+    return [entry["place"] for entry in entries if entry["release"] == release.name and entry["reason"]]
+
+
 @every_release
 def test_no_route_field_flag_or_setting_is_broken(idle_api, release):
     assert (
@@ -48,7 +57,12 @@ def test_the_data_folder_opens_with_the_same_answers_and_works_on(release, tmp_p
         shutil.copytree(release / "data", installation.data_dir)
         api = installation.serve(workers=0)
         api.headers["authorization"] = f"Bearer {kept['key']}"
-        assert differences(kept["answers"], {path: api.read(path) for path in kept["answers"]}) == []
+        changed = differences(kept["answers"], {path: api.read(path) for path in kept["answers"]})
+        listed = {
+            place: [each for each in changed if re.match(rf"\.{place}", each)] for place in corrected(release)
+        }
+        assert [each for each in changed if not any(each in found for found in listed.values())] == []
+        assert [place for place, found in listed.items() if not found] == []
         installation.start("worker")
         assert api.read(f"/v1/jobs/{kept['queued_job']}", wait=110)["status"] == "succeeded"
 

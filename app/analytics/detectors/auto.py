@@ -124,9 +124,7 @@ def _side(evidence: Evidence, surprises: Floats, rises: bool) -> list[Finding]:
 
 def detect(evidence: Evidence, options: Options) -> Detection:
     """A step is anomalous if it is faulty, or is itself clearly off within an anomaly."""
-    faulty = np.zeros(len(evidence.value), dtype=bool)
-    for fault in evidence.faults:
-        faulty[fault.start : fault.end] = True
+    faulty = evidence.faulty
     surprises = surprise(evidence, faulty) * options.sensitivity
     scores, sound = np.maximum(surprises, -_LOW * surprises) / _SPIKE, np.nan_to_num(surprises) * ~faulty
     anomalous, findings = faulty.copy(), []

@@ -14,7 +14,7 @@ from app.analytics.site import Site
 from app.analytics.timegrid import DAY_SECONDS, MICROS, Step, to_micros
 
 DetectorName = Literal["auto", "spc", "isolation_forest", "autoencoder"]
-Kind = Literal["spike", "high", "low", "drift", "frozen", "dropout", "missing"]
+Kind = Literal["spike", "high", "low", "drift", "frozen", "dropout", "impossible", "missing"]
 Rule = Literal["nelson_1", "nelson_2", "nelson_3", "western_electric_2", "western_electric_3"]
 
 
@@ -79,6 +79,14 @@ class Evidence:
         """Reading less expectation."""
         error = self.value - self.expected
         return np.where(self.partial, np.maximum(error, 0), error)
+
+    @cached_property
+    def faulty(self) -> Flags:
+        """Which steps lie in a meter's fault. Nothing is learnt from them."""
+        flags = np.zeros(len(self.value), dtype=bool)
+        for fault in self.faults:
+            flags[fault.start : fault.end] = True
+        return flags
 
     def watched(self, options: Options) -> Floats:
         """The errors or the values, with gaps on holidays and in marked spans."""

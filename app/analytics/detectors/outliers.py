@@ -36,7 +36,7 @@ def blocks(evidence: Evidence, known: Flags) -> Iterator[tuple[Flags, Flags]]:
         judged = known & (weeks // HELD_WEEKS == block)
         start = block * HELD_WEEKS
         for cut in range(start, start + HELD_WEEKS):  # A short history is learnt as soon as there is a week.
-            past = known & (weeks < cut) & (weeks >= cut - LEARNT_WEEKS)
+            past = known & ~evidence.faulty & (weeks < cut) & (weeks >= cut - LEARNT_WEEKS)
             if past.sum() >= max(5 * evidence.per_day, 14):
                 if (judged := judged & (weeks >= cut)).any():
                     yield past, judged

@@ -57,8 +57,10 @@ def _chart(evidence: Evidence, options: Options, steps: Flags, found: Detection)
     points = _points(evidence, options, steps)
     means, sizes, starts, weeks, ends = (points[name].to_numpy() for name in points)
     sigmas, findings = np.full(len(means), np.nan), []
+    faults_before = np.append(0, np.cumsum(evidence.faulty & steps))
+    sound = faults_before[ends] == faults_before[starts]
     for week in np.unique(weeks):
-        past, now = (weeks < week) & (weeks >= week - LEARNT_WEEKS), weeks == week
+        past, now = sound & (weeks < week) & (weeks >= week - LEARNT_WEEKS), weeks == week
         if past.sum() >= _LEAST_POINTS:
             sigma = max(means[past].std(ddof=1), 1e-6 * np.nanmean(np.abs(evidence.value)), 1e-12)
             # The mean of a part of a period scatters more than that of a whole one.

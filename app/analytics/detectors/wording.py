@@ -57,7 +57,9 @@ def describe(evidence: Evidence, finding: Finding, unit: str) -> Anomaly:
     steps = slice(finding.start, finding.end)
     start, end = evidence.edges[finding.start], evidence.edges[finding.end]
     error = (evidence.value - evidence.expected)[steps]
-    known = np.isfinite(error) & ~evidence.excused[steps]
+    known = np.isfinite(error) & ~evidence.excused[steps] & (finding.kind != "impossible")
+    if finding.kind not in ("frozen", "dropout") and not evidence.faulty[steps].all():
+        known &= ~evidence.faulty[steps]
     excess = float(error[known].sum()) if known.any() else None
     gap = _gap(excess, float(evidence.expected[steps][known].sum()), unit)
     when = f"for {_duration(end - start)} from {_moment(start)}"
@@ -68,6 +70,7 @@ def describe(evidence: Evidence, finding: Finding, unit: str) -> Anomaly:
         "drift": f"Use drifted {when}, in all {gap}",
         "frozen": f"The meter was stuck at {_amount(evidence.value[finding.start], unit)} {when}",
         "dropout": f"The meter read next to nothing {when}",
+        "impossible": f"The meter gave an impossible {_amount(evidence.value[finding.start], unit)} {when}",
         "missing": f"The meter sent no readings {when}",
     }[finding.kind]
     if finding.rules:

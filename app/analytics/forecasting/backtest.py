@@ -1,7 +1,7 @@
 """History replayed week by week, through the same training, forecasting and policy as the live service."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,38 @@ import pandas as pd
 
 from app.analytics import timegrid
 from app.analytics.forecasters.base import State
-from app.analytics.forecasting import metrics
+from app.analytics.forecasting import disclosure, metrics
 from app.analytics.forecasting.policy import Decision, Policy, should_replace, should_retrain
 from app.analytics.forecasting.prediction import forecast
 from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe
+from app.analytics.forecasting.screening import judged, suspects_of
 from app.analytics.forecasting.training import train
 from app.analytics.forecasting.windows import readings
-from app.analytics.notices import InputError, Progress, no_progress
-from app.analytics.timegrid import DAY_SECONDS, WEEK
+from app.analytics.notices import InputError, Notice, Progress, no_progress
+from app.analytics.timegrid import DAY_SECONDS, WEEK, Step
 
 PlansAt = Callable[[pd.Timestamp], pd.DataFrame]
 """The drivers' plans as they were known at an origin."""
+
+
+class _Knowledge:
+    """The inputs as they stood at each origin. With `plans_at`, only what was known by then counts."""
+
+    def __init__(self, inputs: Inputs, step: Step, plans_at: PlansAt | None) -> None:
+        self.final = replace(judged(inputs, step), plans=inputs.drivers)
+        self._step, self._plans_at = step, plans_at
+        self._by_count = {len(inputs.spans): self.final}
+
+    def at(self, origin: pd.Timestamp) -> Inputs:
+        if self._plans_at is None:
+            return self.final
+        spans = [span for span in self.final.spans if disclosure.is_known(span, origin)]
+        if len(spans) not in self._by_count:  # An event that is not known yet excuses nothing.
+            then = replace(self.final, spans=spans, suspects=None)
+            suspects = {(each.start, each.end): each for each in suspects_of(then, self._step)}
+            suspects |= {(each.start, each.end): each for each in self.final.suspects or []}
+            self._by_count[len(spans)] = replace(then, suspects=[suspects[span] for span in sorted(suspects)])
+        return replace(self._by_count[len(spans)], plans=self._plans_at(origin))
 
 
 def _scores(rows: pd.DataFrame, level: float) -> dict[str, Any]:
@@ -42,19 +63,17 @@ def _origins(recipe: Recipe, start: pd.Timestamp) -> Iterator[pd.Timestamp]:
 def _week(
     recipe: Recipe,
     state: State,
-    inputs: Inputs,
+    known: _Knowledge,
     actual: pd.Series,
     start: pd.Timestamp,
     level: float,
-    plans_at: PlansAt | None,
 ) -> tuple[pd.DataFrame, list[tuple[float, ...]], dict[str, str]]:
     """One week's forecast points and totals beside what happened, and their warnings."""
     points = []
     totals: list[tuple[float, ...]] = []
     warnings: dict[str, str] = {}
     for origin in _origins(recipe, start):
-        plans = inputs.drivers if plans_at is None else plans_at(origin)
-        found = forecast(recipe, state, replace(inputs, plans=plans), origin)
+        found = forecast(recipe, state, known.at(origin), origin)
         rows = found.points(level)
         wall = rows.index.tz_localize(None)
         days = (wall - origin.tz_localize(None)).total_seconds().to_numpy().clip(0) // DAY_SECONDS
@@ -70,15 +89,14 @@ def _week(
 
 def _replay(
     recipe: Recipe,
-    inputs: Inputs,
+    known: _Knowledge,
     starts: list[pd.Timestamp],
     level: float,
-    plans_at: PlansAt | None,
     policy: Policy,
     week_done: Callable[[], None],
 ) -> dict[str, Any]:
-    state, trained_until = train(recipe, inputs, starts[0]), starts[0]
-    actual = readings(inputs, timegrid.shift(starts[0], WEEK, -1), timegrid.shift(starts[-1], WEEK, 5))
+    state, trained_until = train(recipe, known.at(starts[0]), starts[0]), starts[0]
+    actual = readings(known.final, timegrid.shift(starts[0], WEEK, -1), timegrid.shift(starts[-1], WEEK, 5))
     weeks: list[dict[str, Any]] = []
     points: list[pd.DataFrame] = []
     totals = []
@@ -88,18 +106,21 @@ def _replay(
         if points:
             retrain = should_retrain(policy, _scores(points[-1][points[-1].index < start], level)["wape"])
         if retrain.yes:
+            inputs = known.at(start)
             try:
                 promote = should_replace(recipe, inputs, state, trained_until, start)
                 if promote.yes:
                     state, trained_until = train(recipe, inputs, start), start
             except InputError as error:
                 promote = Decision(False, error.detail)
-        rows, sums, notices = _week(recipe, state, inputs, actual, start, level, plans_at)
+        rows, sums, notices = _week(recipe, state, known, actual, start, level)
         points.append(rows)
         totals += sums
         warnings |= notices
         reason = f"{retrain.reason} {promote.reason}".strip()
-        decided = {"retrained": retrain.yes, "replaced": promote.yes, "reason": reason}
+        decided: dict[str, Any] = {"retrained": retrain.yes, "replaced": promote.yes, "reason": reason}
+        week = timegrid.edges(start, timegrid.shift(start, WEEK), recipe.resolution)
+        decided["unscored"] = disclosure.unscored(known.final, week)["steps"]
         weeks.append({"start": start.isoformat(), **_scores(rows, level), **decided})
         week_done()
     rows, (happened, value, lower, upper) = pd.concat(points), np.array(totals).T
@@ -130,36 +151,46 @@ def backtest(
     policy: Policy | None = None,
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
-    """Replay `weeks` weeks for each recipe. Without `plans_at`, drivers take the values they really had.
+    """Replay `weeks` weeks for each recipe.
 
-    An error is the forecast minus the reading. Readings marked `fault` or `exclude` are not scored.
+    Without `plans_at`, drivers take the values they really had, and events count whenever they were
+    marked. An error is the forecast minus the reading. Suspect readings, and those marked `fault` or
+    `exclude`, are not scored.
     """
     for recipe in recipes:
         check_recipe(recipe)
     start = timegrid.floor(start.tz_convert(inputs.site.timezone), recipes[0].resolution)
     end = timegrid.shift(start, WEEK, weeks)
-    scored = readings(inputs, start, end)
-    if not len(scored):
-        raise InputError(
-            "no_readings", f"There are no readings to score from {start.isoformat()} to {end.isoformat()}."
-        )
+    known, step = _Knowledge(inputs, recipes[0].resolution, plans_at), recipes[0].resolution
+    if not len(readings(known.final, start, end)):
+        causes = disclosure.unscored_notices(known.final, timegrid.edges(start, end, step))
+        detail = f"There are no readings to score from {start.isoformat()} to {end.isoformat()}."
+        raise InputError("no_readings", " ".join([detail, *(cause.detail for cause in causes)]))
+    last = inputs.target[inputs.target.index < end].last_valid_index()
     starts = [timegrid.shift(start, WEEK, week) for week in range(weeks)]
-    starts = [timegrid.floor(time, recipes[0].resolution) for time in starts if time <= scored.index[-1]]
+    starts = [timegrid.floor(time, step) for time in starts if time <= last]
     shares = iter(np.linspace(0, 1, len(starts) * len(recipes) + 1)[1:].tolist())
-    shortened = {
-        "code": "fewer_weeks",
-        "detail": f"The readings end in week {len(starts)} of the {weeks} asked for.",
-    }
+    edges = timegrid.edges(start, timegrid.shift(starts[-1], WEEK), step)
+    events = disclosure.events(inputs.spans, starts, edges[-1])
+    notices = [
+        *disclosure.unscored_notices(known.final, edges),
+        *disclosure.hindsight_notices(events, honoured=plans_at is not None),
+    ]
+    if len(starts) < weeks:
+        notices.insert(
+            0, Notice("fewer_weeks", f"The readings end in week {len(starts)} of the {weeks} asked for.")
+        )
     return {
         "start": start.isoformat(),
         "weeks": len(starts),
         "level": level,
         "driver_values": ("planned" if plans_at else "actual") if len(inputs.drivers.columns) else None,
+        "event_values": "planned" if plans_at else "actual",
+        "events": events,
+        "unscored": disclosure.unscored(known.final, edges),
         "algorithms": [
-            _replay(
-                recipe, inputs, starts, level, plans_at, policy or Policy(), lambda: progress(next(shares))
-            )
+            _replay(recipe, known, starts, level, policy or Policy(), lambda: progress(next(shares)))
             for recipe in recipes
         ],
-        "warnings": [shortened] if len(starts) < weeks else [],
+        "warnings": [asdict(notice) for notice in notices],
     }

@@ -11,6 +11,7 @@ from app.analytics import timegrid
 from app.analytics.forecasters.base import State
 from app.analytics.forecasting.prediction import forecast
 from app.analytics.forecasting.recipe import Inputs, Recipe
+from app.analytics.forecasting.screening import judged
 from app.analytics.forecasting.training import train
 from app.analytics.forecasting.windows import readings
 from app.analytics.notices import InputError, Progress, no_progress
@@ -19,6 +20,15 @@ from app.analytics.timegrid import WEEK, Step
 _REFIT = Step(days=56)
 _YOUNG_WEEKS = (2, 3, 5, 8)
 """A young meter's stand-in is also refitted once it has this many weeks of readings."""
+
+
+def learnt_since(recipe: Recipe, monday: pd.Timestamp) -> pd.Timestamp:
+    """The earliest time that the stand-in for a Monday's week may have learnt from."""
+    return timegrid.shift(timegrid.floor(monday, _REFIT), _with_two_weeks(recipe.window), -1)
+
+
+def _with_two_weeks(window: Step) -> Step:
+    return max(window, Step(days=14), key=lambda step: step.nominal)
 
 
 def _stand_ins(recipe: Recipe, inputs: Inputs) -> Callable[[pd.Timestamp], State]:
@@ -60,10 +70,8 @@ def expectations(
         else inputs.drivers
     )
     recipe, inputs = (
-        replace(
-            recipe, horizon=WEEK, window=max(recipe.window, Step(days=14), key=lambda step: step.nominal)
-        ),
-        replace(inputs, plans=actual),
+        replace(recipe, horizon=WEEK, window=_with_two_weeks(recipe.window)),
+        replace(judged(inputs, recipe.resolution), plans=actual),
     )
     grid = timegrid.edges(start, end, recipe.resolution)[:-1]
     found = pd.DataFrame(np.nan, index=grid, columns=["expected", "lower", "upper", "scale"])

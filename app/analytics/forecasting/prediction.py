@@ -10,10 +10,11 @@ from app.analytics.forecasters import profile, table
 from app.analytics.forecasters.base import State
 from app.analytics.forecasting import calibration, drivers
 from app.analytics.forecasting.explanation import explain
-from app.analytics.forecasting.features import stuck
 from app.analytics.forecasting.frame import Floats, Frame
 from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe, history_needed, settings_of
 from app.analytics.forecasting.result import Forecast
+from app.analytics.forecasting.screening import judged
+from app.analytics.forecasting.standstill import with_suspects
 from app.analytics.forecasting.windows import Window, readings, window
 from app.analytics.notices import InputError, Notice
 from app.analytics.timegrid import DAY
@@ -81,12 +82,6 @@ def _shortcomings(recipe: Recipe, state: State, view: Window, past: pd.Series) -
         detail = f"The last usable reading is from {past.index[-1].isoformat()}, so the intervals are wider."
         notices.append(Notice("stale_meter", detail))
         wider *= 1.15
-    if stuck(frame)[-max(frame.per_day // 4, 1) :].all() and not frame.shutdown[frame.origin - 1]:
-        detail = (
-            "The latest readings are zero or frozen, which is unusual for this meter. "
-            "Mark them as a fault, a shutdown or a change."
-        )
-        notices.append(Notice("suspect_readings", detail))
     for name, gaps in view.unplanned.items():
         if missing := int(gaps[view.positions].sum()):
             detail = (
@@ -105,7 +100,7 @@ def forecast(recipe: Recipe, state: State, inputs: Inputs, origin: pd.Timestamp)
     """The recipe's horizon from `origin`, using no reading from then on."""
     check_recipe(recipe)
     origin = timegrid.floor(origin.tz_convert(inputs.site.timezone), recipe.resolution)
-    inputs, past = _usable(recipe, state, inputs, origin)
+    inputs, past = _usable(recipe, state, judged(inputs, recipe.resolution), origin)
     view = window(recipe, inputs, state["drivers"], past, origin, timegrid.shift(origin, recipe.horizon))
     frame = view.frame
     values, failed = predict(recipe, state["model"], frame, inputs.non_negative)
@@ -121,7 +116,7 @@ def forecast(recipe: Recipe, state: State, inputs: Inputs, origin: pd.Timestamp)
     def unfolded(seen: Frame) -> Floats:
         return predict(recipe, state["model"], seen, inputs.non_negative)[0][view.positions] * view.lengths
 
-    return Forecast(
+    result = Forecast(
         edges=view.edges,
         values=values[view.positions] * view.lengths,
         reach=reach[:, view.positions] * view.lengths,
@@ -130,3 +125,4 @@ def forecast(recipe: Recipe, state: State, inputs: Inputs, origin: pd.Timestamp)
         warnings=notices,
         parts=lambda: explain(unfolded, frame),
     )
+    return with_suspects(result, inputs, past.index[-1])

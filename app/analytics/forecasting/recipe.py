@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from app.analytics.forecasters import table
 from app.analytics.notices import InputError
+from app.analytics.quality.judgement import Suspect
 from app.analytics.site import Site, Span
 from app.analytics.timegrid import DAY, DAY_SECONDS, HOUR, WEEK, Step
 
@@ -52,6 +53,10 @@ class Inputs:
     plans: pd.DataFrame = field(default_factory=pd.DataFrame)
     spans: list[Span] = field(default_factory=list)
     non_negative: bool = True
+    suspects: list[Suspect] | None = None
+    """The target's suspect spans in whole steps, if it has been judged already."""
+    driver_suspects: list[Suspect] = field(default_factory=list)
+    """The spans that were taken out of the drivers' readings."""
 
 
 def settings_of(recipe: Recipe) -> Any:

@@ -1,6 +1,6 @@
 """A forecast, read as points, totals or its peak at any level."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +32,8 @@ class Forecast:
     non_negative: bool
     warnings: list[Notice]
     parts: Callable[[], dict[str, Floats]]
+    alternatives: tuple[Floats, ...] = ()
+    """Other courses that the steps may take, such as a stop or a restart. Every interval holds them too."""
 
     def _at(self, shape: str, level: float) -> float:
         """A calibrated multiple at any level: on the normal scale, straight between the known ones."""
@@ -41,9 +43,10 @@ class Forecast:
         slope = max((multiples[-1] - multiples[-2]) / (known[-1] - known[-2]), multiples[-1] / known[-1])
         return float(np.interp(wanted, known, multiples) + slope * max(wanted - known[-1], 0))
 
-    def _bounds(self, value: Floats, reach: Floats) -> dict[str, Floats]:
-        lower = np.maximum(value - reach[0], 0 if self.non_negative else -np.inf)
-        return {"value": value, "lower": lower, "upper": value + reach[1]}
+    def _bounds(self, value: Floats, reach: Floats, others: Sequence[Floats]) -> dict[str, Floats]:
+        lowest, highest = np.min([value, *others], axis=0), np.max([value, *others], axis=0)
+        lower = np.maximum(lowest - reach[0], 0 if self.non_negative else -np.inf)
+        return {"value": value, "lower": lower, "upper": highest + reach[1]}
 
     def _sums(self, starts: Ints, level: float) -> dict[str, Floats]:
         """The totals from each of those steps to the next, with their bounds."""
@@ -56,7 +59,9 @@ class Forecast:
         # The longer a total, the more its steps' lopsided errors even out.
         even = 1 - counts**-0.25
         return self._bounds(
-            np.add.reduceat(self.values, starts), multiple * (reach + even * (reach.mean(axis=0) - reach))
+            np.add.reduceat(self.values, starts),
+            multiple * (reach + even * (reach.mean(axis=0) - reach)),
+            [np.add.reduceat(other, starts) for other in self.alternatives],
         )
 
     @property
@@ -66,7 +71,7 @@ class Forecast:
 
     def points(self, level: float = 90) -> pd.DataFrame:
         """Each step's `value`, `lower` and `upper`."""
-        bounds = self._bounds(self.values, self.reach * self._at("step_shape", level))
+        bounds = self._bounds(self.values, self.reach * self._at("step_shape", level), self.alternatives)
         return pd.DataFrame(bounds, index=self.edges[:-1])
 
     def totals(self, step: Step, level: float = 90) -> pd.DataFrame:
@@ -95,7 +100,9 @@ class Forecast:
         value = max((count * np.median(peaks) + 2 * guess) / (count + 2), self.values[at])
         size = (np.abs(peaks - value).sum() / 7 + self.scale[at]) / (count + 0.5)
         _, lower, upper = self._bounds(
-            np.array(value), np.full(2, size * self._at("total_shape", level))
+            np.array(value),
+            np.full(2, size * self._at("total_shape", level)),
+            [other.max() + (value - self.values[at]) * other.any() for other in self.alternatives],
         ).values()
         return self.edges[at], float(value), float(lower), float(upper)
 

@@ -10,12 +10,13 @@ from app.analytics.forecasters import table
 from app.analytics.forecasters.base import State
 from app.analytics.forecasting import drivers, holdout
 from app.analytics.forecasting.calibration import calibrate
-from app.analytics.forecasting.features import dropouts
 from app.analytics.forecasting.frame import Frame
 from app.analytics.forecasting.prediction import keepsake, predict, short_history
 from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe, settings_of
+from app.analytics.forecasting.screening import judged, shown_by
 from app.analytics.forecasting.windows import readings, window
 from app.analytics.notices import InputError, Notice, Progress, no_progress
+from app.analytics.quality import judgement
 
 _GAPS_ALLOWED = 0.05
 """The share of the least history that may be missing."""
@@ -28,14 +29,12 @@ def _held_out(recipe: Recipe, frame: Frame, non_negative: bool, progress: Progre
     trials = [(origin, max(steps, frame.per_week), True) for origin in origins]
     if steps < frame.per_day:
         trials += [(origin, steps, False) for origin in holdout.short_origins(frame, origins[0], recipe.seed)]
-    sound = np.where(dropouts(frame), np.nan, frame.y)
-    sound = frame.y if np.isnan(sound[origins[0] :]).all() else sound
     runs = []
     for number, (origin, length, weekly) in enumerate(trials):
         progress(0.35 + 0.25 * number / len(trials))
         seen = frame.cut(origin, length)
         values, _ = predict(recipe, early, seen, non_negative)
-        runs.append(holdout.Run(seen, values, sound[origin : seen.size], weekly))
+        runs.append(holdout.Run(seen, values, frame.y[origin : seen.size], weekly))
     return runs
 
 
@@ -54,13 +53,17 @@ def train(recipe: Recipe, inputs: Inputs, until: pd.Timestamp, progress: Progres
     """Fit on the window that ends at `until`. The state is plain data, with out-of-sample `metrics`."""
     check_recipe(recipe)
     until = timegrid.floor(until.tz_convert(inputs.site.timezone), recipe.resolution)
-    past = readings(inputs, timegrid.shift(until, recipe.window, -1), until)
+    inputs, since = judged(inputs, recipe.resolution), timegrid.shift(until, recipe.window, -1)
+    past, suspects = readings(inputs, since, until), shown_by(inputs, since, until)
+    of_drivers = [each for each in inputs.driver_suspects if each.end > since and each.start < until]
+    left_out = judgement.left_out(suspects + of_drivers, "the training")
     least = {7: "one week", 14: "two weeks"}[recipe.least_days]
     if len(past) < (1 - _GAPS_ALLOWED) * recipe.least_days * recipe.per_day:
         raise InputError(
             "insufficient_history",
             f"The window that ends at {until.isoformat()} has {len(past) / recipe.per_day:.1f} days "
-            f"of usable readings; training needs {least} ({recipe.least_days} days).",
+            f"of usable readings; training needs {least} ({recipe.least_days} days)."
+            + "".join(f" {notice.detail}" for notice in left_out),
         )
     uses_drivers = table.ALGORITHMS[recipe.algorithm].drivers and len(inputs.drivers) > 0
     coding = drivers.learn_coding(inputs.drivers.reindex(past.index)) if uses_drivers else []
@@ -80,5 +83,5 @@ def train(recipe: Recipe, inputs: Inputs, until: pd.Timestamp, progress: Progres
         "readings": len(past),
         "last_weeks": keepsake(recipe, inputs, past, coding),
         "metrics": found | ({"fitted": fitted["summary"]} if "summary" in fitted else {}),
-        "warnings": [asdict(notice) for notice in notices],
+        "warnings": [asdict(notice) for notice in notices + left_out],
     }

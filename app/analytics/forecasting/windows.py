@@ -9,8 +9,9 @@ from app.analytics import timegrid
 from app.analytics.forecasting import drivers
 from app.analytics.forecasting.frame import Flags, Floats, Frame, Ints, wall_times
 from app.analytics.forecasting.recipe import Inputs, Recipe
+from app.analytics.forecasting.screening import shown_by
 from app.analytics.site import Span, marked
-from app.analytics.timegrid import MICROS, Step, to_micros
+from app.analytics.timegrid import MICROS, Step, micro, to_micros
 
 UNLEARNT = ("fault", "exclude")
 _THURSDAY = 3
@@ -35,13 +36,16 @@ class Window:
 
 
 def readings(inputs: Inputs, start: pd.Timestamp | None, end: pd.Timestamp) -> pd.Series:
-    """The readings of a span that may be learnt from."""
+    """The readings of a span that may be learnt from: not marked, nor suspect as of the span's end."""
     target = inputs.target
     if not len(target):
         return target
     inside = (target.index < end) & (True if start is None else target.index >= start)
     target = target[inside & np.isfinite(target.to_numpy(float))]
-    return target[~marked(target.index, inputs.spans, UNLEARNT)]
+    keep, times = ~marked(target.index, inputs.spans, UNLEARNT), to_micros(target.index)
+    for each in shown_by(inputs, start, end):
+        keep[times.searchsorted(micro(each.start)) : times.searchsorted(micro(each.end))] = False
+    return target[keep]
 
 
 def _slots(times: pd.DatetimeIndex, step: Step) -> Ints:

@@ -41,9 +41,14 @@ _LINES = {
 def write_lines(content: Upload, _: Turn, store: TheStore, query: Annotated[WriteQuery, Query()]) -> Response:
     """Store the good lines, and hold the points of series without a meter.
 
-    The header `Enbase-Rejected` counts the other lines, which `/v1/rejected-lines` shows.
+    The header `Enbase-Rejected` counts the other lines, which `/v1/rejected-lines` shows. It also shows
+    the warnings whose codes are in `Enbase-Warnings`.
     """
-    return Response(status_code=204, headers={"Enbase-Rejected": str(telegraf.write(store, content, query))})
+    rejected, warnings = telegraf.write(store, content, query)
+    headers = {"Enbase-Rejected": str(rejected)} | (
+        {"Enbase-Warnings": ", ".join(warnings)} if warnings else {}
+    )
+    return Response(status_code=204, headers=headers)
 
 
 @router.post("/v1/series", status_code=201)

@@ -15,6 +15,12 @@ from app.services.ingest import quality
 from app.storage.store import Tx
 
 _LEVELS = 10
+_LEFT_OUT = {
+    "frozen": "Frozen",
+    "dropout": "Dropped out",
+    "impossible": "Impossible",
+    "future": "In the future",
+}
 
 
 @dataclass(frozen=True)
@@ -42,8 +48,13 @@ def _faults(report: QualityReport) -> list[tuple[str, str, str, float | None]]:
     found: list[tuple[str, str, str, float | None]] = [
         (gap.start, gap.end, "Gap", None) for gap in report.gaps
     ]
-    for kind, spans in (("Frozen", report.frozen), ("Out of range", report.out_of_range)):
-        found += [(span.start, span.end, kind, span.value) for span in spans]
+    found += [(span.start, span.end, _LEFT_OUT[span.kind], span.value) for span in report.left_out]
+    named = {span.start for span in report.left_out}
+    found += [
+        (span.start, span.end, "Out of range", span.value)
+        for span in report.out_of_range
+        if span.start not in named
+    ]
     return sorted(found, key=lambda fault: fault[0], reverse=True)
 
 

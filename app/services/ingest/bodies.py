@@ -13,7 +13,7 @@ from app.formats.reader import read_many, read_one
 from app.schemas.common import warnings
 from app.schemas.ingest import Ingested, IngestQuery, MeterPreview, PreviewReading, RejectedRow
 from app.services.limits import read_limits
-from app.services.meters import storing
+from app.services.meters import judging, storing
 from app.services.meters.meter import Meter, find_meters, from_row, get_meter
 from app.services.metrics import READINGS
 from app.storage import meters
@@ -62,8 +62,15 @@ def _preview(meter: Meter, batch: Batch) -> MeterPreview:
     )
 
 
-def _notices(parsed: Parsed, query: IngestQuery, changes: storing.Changes) -> list[Notice]:
-    notices = list(parsed.warnings)
+def _notices(
+    parsed: Parsed, batches: dict[Meter, Batch], query: IngestQuery, changes: storing.Changes
+) -> list[Notice]:
+    future = (
+        each
+        for meter, batch in batches.items()
+        for each in judging.future_notices(meter, batch.times[pd.notna(batch.values)])
+    )
+    notices = [*parsed.warnings, *islice(future, 10)]
     unused = [name for name in ReadOptions.model_fields if getattr(query, name) and name not in _FOR_JSON]
     if unused and parsed.read_as["format"] == "json":
         notices.append(
@@ -94,7 +101,7 @@ def _store(tx: Tx, parsed: Parsed, batches: dict[Meter, Batch], query: IngestQue
         rejections=[RejectedRow(**asdict(bad)) for bad in parsed.rejections],
         read_as=parsed.read_as,
         preview=[_preview(*pair) for pair in islice(batches.items(), 100)] if query.dry_run else None,
-        warnings=warnings(_notices(parsed, query, changes)),
+        warnings=warnings(_notices(parsed, batches, query, changes)),
     )
 
 

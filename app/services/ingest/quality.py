@@ -1,29 +1,33 @@
 """A meter's data-quality and profile report."""
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from app.analytics import resample, timegrid, units
-from app.analytics.notices import InputError
-from app.analytics.quality import correlation, profile, suspects
+from app.analytics.notices import InputError, Notice
+from app.analytics.quality import correlation, judgement, profile, suspects
 from app.analytics.timegrid import DAY_SECONDS, HOUR, MICROS, WEEK, Step, micro
-from app.schemas.common import CodedWarning, SpanQuery
+from app.schemas.common import CodedWarning, SpanQuery, warnings
 from app.schemas.meters import WEEKDAYS
 from app.schemas.quality import (
     CrossCorrelation,
     HistogramBin,
     Lagged,
+    LeftOut,
     Load,
     QualityQuery,
     QualityReport,
     Suspect,
     WeekHour,
 )
-from app.services.meters import series, summary, virtual
+from app.services.meters import judging, series, summary, virtual
 from app.services.meters.meter import Meter, get_meter, named_meters
+from app.storage import readings
 from app.storage.store import Tx
 
 _LISTED = 1000
@@ -52,6 +56,43 @@ def _lagged(lags: NDArray[np.int64], values: NDArray[np.float64]) -> list[Lagged
     return [Lagged(lag=lag, value=None if math.isnan(value) else value) for lag, value in pairs]
 
 
+def _future(tx: Tx, meter: Meter) -> Iterator[tuple[LeftOut, list[Notice]]]:
+    """For each real meter with readings dated in the future, their span and the warning."""
+    for part, _ in virtual.leaves(tx, meter):
+        rows = readings.read(
+            tx, part.pk, readings.future_start(), None, labels=False, limit=_MOST_STEPS, with_gaps=False
+        )
+        if len(rows.times):
+            span = {
+                "start": meter.stamp(int(rows.times[0])),
+                "end": meter.stamp(int(rows.times[-1]) + MICROS),
+            }
+            yield (
+                LeftOut(kind="future", meter=part.id, value=rows.values[0], **span),
+                judging.future_notices(part, rows.times),
+            )
+
+
+def _add_judgement(
+    tx: Tx, report: QualityReport, meter: Meter, start: pd.Timestamp, end: pd.Timestamp
+) -> None:
+    def fields(each: judgement.Suspect) -> dict[str, Any]:
+        return {"start": meter.stamp(each.start), "end": meter.stamp(each.end), "value": each.value}
+
+    spans, future = judging.suspects(tx, meter, start, end), list(_future(tx, meter))
+    listed = [
+        LeftOut.model_validate(fields(each) | {"kind": each.kind, "meter": each.meter})
+        for each in spans[:_LISTED]
+    ]
+    report.left_out_count = len(spans) + len(future)
+    report.left_out = [*listed, *(span for span, _ in future)][:_LISTED]
+    least = pd.Timedelta(seconds=Step.parse(QualityQuery().frozen_after).nominal)
+    stuck = [each for each in spans if each.kind != "impossible" and each.end - each.start >= least]
+    report.frozen_count, report.frozen = len(stuck), [Suspect(**fields(each)) for each in stuck[:_LISTED]]
+    notices = judging.notices(spans, "forecasts and savings") + [each for _, more in future for each in more]
+    report.warnings = warnings(notices)
+
+
 def _add_suspects(
     found: QualityReport,
     meter: Meter,
@@ -62,9 +103,11 @@ def _add_suspects(
     def suspect(run: suspects.Run, value: float) -> Suspect:
         return Suspect(start=meter.stamp(edges[run[0]]), end=meter.stamp(edges[run[1]]), value=value)
 
-    least = math.ceil(Step.parse(query.frozen_after).nominal / Step.parse(found.resolution).nominal)
-    stuck = suspects.frozen(values, max(least, 4))
-    found.frozen_count, found.frozen = len(stuck), [suspect(run, values[run[0]]) for run in stuck[:_LISTED]]
+    if query.frozen_after != QualityQuery().frozen_after:
+        least = math.ceil(Step.parse(query.frozen_after).nominal / Step.parse(found.resolution).nominal)
+        stuck = suspects.frozen(values, max(least, 4))
+        found.frozen_count = len(stuck)
+        found.frozen = [suspect(run, values[run[0]]) for run in stuck[:_LISTED]]
     low, high = suspects.plausible_range(values, signed=meter.kind == "gauge" or meter.shape.bidirectional)
     found.minimum = low if query.minimum is None else query.minimum
     found.maximum = high if query.maximum is None else query.maximum
@@ -147,8 +190,9 @@ def report(tx: Tx, meter_id: str, query: QualityQuery) -> QualityReport:
     if meter.kind == "state":
         return found
     values = resample.usable(series.buckets(tx, meter, edges), meter.kind).to_numpy(dtype=float)
+    _add_judgement(tx, found, meter, start, end)
     if np.isnan(values).all():
-        found.warnings = [
+        found.warnings += [
             CodedWarning(code="no_whole_steps", detail=f"No step of {step} is wholly measured.")
         ]
         return found

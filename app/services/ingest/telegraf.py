@@ -1,5 +1,9 @@
 """A write by line protocol. Its sender drops a batch that is refused, so every point finds some place."""
 
+from collections import defaultdict
+from typing import NamedTuple
+
+from app.analytics.quality.judgement import future_readings
 from app.analytics.timegrid import stamp
 from app.formats.line_protocol import Lines, read_lines
 from app.schemas.series import WriteQuery
@@ -7,11 +11,18 @@ from app.services.ingest import mapping
 from app.services.ingest.points import Sent, deliver
 from app.services.limits import memory_returned, read_limits
 from app.services.metrics import READINGS
-from app.storage import series
+from app.storage import readings, series
 from app.storage.errors import RaceError, UnavailableError
 from app.storage.series import HeldPoint, Route
 from app.storage.store import Store, Tx
 from app.storage.tables import now
+
+
+class Written(NamedTuple):
+    """How many lines were rejected, and the codes of the warnings about those that were not."""
+
+    rejected: int
+    warnings: list[str]
 
 
 def _routes(tx: Tx, bucket: str, lines: Lines) -> list[Route]:
@@ -33,13 +44,29 @@ def _held(sent: Sent, at: int) -> HeldPoint:
     return pk, sent.times[at], number, label, sent.qualities[at]
 
 
-def _write(tx: Tx, content: bytes, query: WriteQuery) -> int:
+def _dated_ahead(lines: Lines, routes: list[Route]) -> list[tuple[str, str, str]]:
+    """For each series with points dated in the future, the latest of them with the warning."""
+    if max(lines.times) < (future := readings.future_start()):
+        return []
+    ahead = defaultdict(list)
+    for at, time in enumerate(lines.times):
+        if time >= future and not routes[lines.series[at]].ignored:
+            ahead[routes[lines.series[at]].key].append((time, at))
+    noted = []
+    for key, points in ahead.items():
+        time, at = max(points)
+        notice = future_readings(len(points), stamp(time))
+        noted.append((f"{key}={lines.values[at]!r} {stamp(time)}", notice.code, notice.detail))
+    return noted
+
+
+def _write(tx: Tx, content: bytes, query: WriteQuery) -> Written:
     lines = read_lines(content, query.precision, now(), read_limits(tx))
-    rejected = lines.rejected
+    rejected, doubted = lines.rejected, []
     if lines.times:
         routes = _routes(tx, query.bucket, lines)
         sent = Sent(routes, lines.series, lines.times, lines.values, lines.qualities)
-        faults = deliver(tx, sent)
+        faults, doubted = deliver(tx, sent), _dated_ahead(lines, routes)
         waiting = {at for at, route in enumerate(routes) if route.meter is None and not route.ignored}
         unmapped = [at for at, place in enumerate(lines.series) if place in waiting] if waiting else []
         if unmapped or faults:
@@ -51,17 +78,17 @@ def _write(tx: Tx, content: bytes, query: WriteQuery) -> int:
             rejected.append(
                 (line, code, f"{detail} The point is held with series {routes[lines.series[at]].pk}.")
             )
-    if rejected:
-        series.note_rejected(tx, query.bucket, rejected)
-    return len(rejected)
+    if rejected or doubted:
+        series.note_rejected(tx, query.bucket, rejected + doubted)
+    return Written(len(rejected), sorted({code for _, code, _ in doubted}))
 
 
-def write(store: Store, content: bytes, query: WriteQuery) -> int:
-    """Store, hold or record every line. Gives how many were rejected."""
+def write(store: Store, content: bytes, query: WriteQuery) -> Written:
+    """Store, hold or record every line."""
     try:
         with memory_returned(content), store.transaction() as tx:
-            rejected = _write(tx, content, query)
+            written = _write(tx, content, query)
     except RaceError as race:  # The sender tries again after a 503, but not after a 409.
         raise UnavailableError(race.detail) from race
-    READINGS.labels("rejected").inc(rejected)
-    return rejected
+    READINGS.labels("rejected").inc(written.rejected)
+    return written

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from app.analytics.site import Span
+from app.analytics.timegrid import micro
 from app.schemas.common import SpanPageQuery, SpanQuery
 from app.schemas.events import Event, EventIn, Events
 from app.services import paging
@@ -16,18 +17,29 @@ from app.services.meters import virtual
 from app.services.meters.meter import Meter, get_meter
 from app.storage import events, meters
 from app.storage.store import Tx
+from app.storage.tables import now
 from app.storage.tables.meters import EventRow
+
+
+def _known_at(row: EventRow) -> int:
+    return row.created_at if row.known_at is None else row.known_at
 
 
 def _answer(meter: Meter, row: EventRow) -> Event:
     end = None if row.end is None else meter.stamp(row.end)
     fields = {"id": row.id, "kind": row.kind, "note": row.note, "adjustment": row.adjustment}
-    return Event.model_validate(fields | {"meter": meter.id, "start": meter.stamp(row.start), "end": end})
+    times = {"start": meter.stamp(row.start), "end": end, "known_at": meter.stamp(_known_at(row))}
+    return Event.model_validate(fields | times | {"meter": meter.id})
 
 
 def _columns(meter: Meter, body: EventIn) -> dict[str, Any]:
     start, end = meter.span(SpanQuery(start=body.start, end=body.end))
-    return {"kind": body.kind, "start": start, "end": end, "note": body.note, "adjustment": body.adjustment}
+    known_at = micro(meter.time(body.known_at)) if body.known_at else None
+    return body.model_dump(include={"kind", "note", "adjustment"}) | {
+        "start": start,
+        "end": end,
+        "known_at": known_at,
+    }
 
 
 def _get(tx: Tx, meter: Meter, event_id: str) -> EventRow:
@@ -67,12 +79,17 @@ def page(tx: Tx, meter_id: str, query: SpanPageQuery) -> Events:
 
 
 def update(tx: Tx, meter_id: str, event_id: str, changes: dict[str, Any]) -> Event:
-    """Change an event."""
+    """Change an event. With another kind or span it is known from now, unless the change says since when."""
     meter = get_meter(tx, meter_id)
     meters.touch(tx, [meter.pk])
     row = _get(tx, meter, event_id)
-    body = EventIn.model_validate(_answer(meter, row).model_dump(exclude={"meter"}) | changes)
-    for name, value in _columns(meter, body).items():
+    body = EventIn.model_validate(_answer(meter, row).model_dump(exclude={"meter", "known_at"}) | changes)
+    columns = _columns(meter, body)
+    if any(columns[name] != getattr(row, name) for name in ("kind", "start", "end")):
+        row.created_at = now()
+    elif "known_at" not in changes:
+        del columns["known_at"]
+    for name, value in columns.items():
         setattr(row, name, value)
     return _answer(meter, row)
 
@@ -94,11 +111,17 @@ def rows(tx: Tx, meter: Meter) -> list[EventRow]:
     ]
 
 
-def spans(tx: Tx, meter: Meter) -> list[Span]:
-    """All of a meter's events, on its clock."""
+def spans(tx: Tx, meter: Meter, *, known_by: pd.Timestamp | None = None) -> list[Span]:
+    """A meter's events on its clock; with `known_by`, not those that are stated to be known only later."""
     return [
-        Span(row.kind, meter.moment(row.start), None if row.end is None else meter.moment(row.end))
+        Span(
+            row.kind,
+            meter.moment(row.start),
+            None if row.end is None else meter.moment(row.end),
+            known_at=meter.moment(_known_at(row)),
+        )
         for row in rows(tx, meter)
+        if known_by is None or row.known_at is None or row.known_at <= micro(known_by)
     ]
 
 

@@ -1,13 +1,17 @@
 """Whether a meter's readings still arrive."""
 
-from app.analytics.timegrid import DAY_SECONDS, MICROS
+from app.analytics.timegrid import DAY_SECONDS, MICROS, Step
 from app.services.meters.meter import Meter
 from app.storage.tables import now
 
 
+def is_overdue(latest: int, interval: Step | None) -> bool:
+    """Whether a stored time is over two days and three intervals old."""
+    return now() - latest > max(2 * DAY_SECONDS, 3 * interval.nominal if interval else 0) * MICROS
+
+
 def is_stale(meter: Meter, latest: int | None) -> bool:
-    """Whether the last reading is over two days and three intervals old. A state may rightly never change."""
+    """Whether the last reading is overdue. A state may rightly never change."""
     if meter.kind in ("state", "virtual"):
         return False
-    allowed = max(2 * DAY_SECONDS, 3 * meter.shape.interval.nominal if meter.shape.interval else 0)
-    return latest is None or now() - latest > allowed * MICROS
+    return latest is None or is_overdue(latest, meter.shape.interval)

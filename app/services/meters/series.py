@@ -44,8 +44,11 @@ def lots(tx: Tx, meter: Meter, start: int, end: int, *, before: int | None = Non
     """A real meter's pieces that touch a span, some at a time."""
     context = 1 if meter.shape.has_spans or meter.kind == "state" else _CONTEXT
     last = readings.neighbour(tx, meter.pk, end, context)
+    # A sample that is dated in the future would be joined to the last true one.
+    future = None if context == 1 else readings.future_start()
     stop = min(
-        (time for time in (before, None if last is None else last + 1) if time is not None), default=None
+        (time for time in (before, future, None if last is None else last + 1) if time is not None),
+        default=None,
     )
     limit, opening = _LOT + 2 * context, True
     while True:

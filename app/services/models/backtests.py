@@ -15,7 +15,7 @@ from app.schemas.models import BacktestIn, Method
 from app.schemas.retraining import Retraining
 from app.services import jobs, recipes
 from app.services.meters import plans
-from app.services.models.model import Model, from_spec, inputs, policy, readings_end
+from app.services.models.model import Model, from_spec, measured, policy, readings_end
 from app.storage.store import Tx
 
 
@@ -37,7 +37,7 @@ def run(tx: Tx, model_id: str, body: BacktestIn, progress: Progress) -> dict[str
     model = from_spec(tx, row.spec)
     step, horizon = model.recipe.resolution, model.recipe.horizon
     start = model.meter.time(body.start) if body.start else shift(readings_end(tx, model), WEEK, -body.weeks)
-    data = inputs(
+    data = measured(
         tx, model, shift(start, model.recipe.window, -1), shift(shift(start, WEEK, body.weeks), horizon)
     )
 

@@ -1,6 +1,6 @@
 """Forecasts kept in memory, served again only while the database says that nothing they used changed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from threading import Lock
 from weakref import WeakKeyDictionary
 
@@ -12,8 +12,11 @@ from app.services.models import forecasts
 from app.storage import glance
 from app.storage.glance import Revisions
 from app.storage.store import Store, Tx
+from app.storage.tables import now
 
 _BYTES = 48 * 2**20
+_LIFE = 3600 * 10**6
+"""In microseconds. Time alone changes an answer too: a meter becomes overdue, or a future reading past."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Kept:
 
     json: bytes
     revisions: Revisions | None
+    made_at: int = field(default_factory=now)
 
 
 _lock = Lock()
@@ -37,7 +41,8 @@ def _cache(store: Store) -> LRUCache[tuple[str, str], Kept]:
 def remembered(store: Store, model_id: str, key: str) -> Kept | None:
     """The forecast that was kept under a key. Its revisions must be confirmed before it is served."""
     with _lock:
-        return _cache(store).get((model_id, key))
+        kept = _cache(store).get((model_id, key))
+    return kept if kept and now() - kept.made_at < _LIFE else None
 
 
 def recall(store: Store, model_id: str, key: str) -> Kept | None:

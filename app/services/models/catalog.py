@@ -12,6 +12,7 @@ from app.services import recipes
 from app.services.meters import virtual
 from app.services.meters.meter import Meter, named_meters
 from app.services.models.model import from_spec
+from app.storage import anomalies
 from app.storage.store import Tx
 
 
@@ -56,7 +57,10 @@ def page(tx: Tx, query: PageQuery) -> Models:
 def update(tx: Tx, model_id: str, changes: dict[str, Any]) -> ModelOut:
     """Change a model."""
     row = recipes.get(tx, "model", model_id, lock=True)
-    recipes.update(tx, row, *_checked(tx, ModelIn.model_validate(recipes.merged(row.spec, changes))))
+    body, meters = _checked(tx, ModelIn.model_validate(recipes.merged(row.spec, changes)))
+    if body.monitoring.detector != row.spec["monitoring"]["detector"]:
+        anomalies.withdraw_others(tx, row.pk, body.monitoring.detector)
+    recipes.update(tx, row, body, meters)
     return describe(tx, model_id)
 
 

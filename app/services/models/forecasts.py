@@ -19,8 +19,9 @@ from app.schemas.forecasts import (
 )
 from app.services import recipes, versions
 from app.services.meters import plans, series, virtual
+from app.services.meters.freshness import is_overdue
 from app.services.meters.meter import Meter
-from app.services.models.model import Model, from_spec, inputs, needs_worker, readings_end
+from app.services.models.model import Model, from_spec, measured, needs_worker, readings_end
 from app.services.versions import Loaded
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
@@ -41,7 +42,14 @@ class Computed:
 
 def _origin(tx: Tx, model: Model, start: str | None, notices: list[Notice]) -> pd.Timestamp:
     if start is None:
-        return readings_end(tx, model)
+        origin = readings_end(tx, model)
+        if is_overdue(timegrid.micro(origin), model.recipe.resolution):
+            detail = (
+                f"The readings end at {model.meter.stamp(origin)}, so this forecast starts then, in the "
+                "past. Send the later readings, or name the week that you want with start."
+            )
+            notices.append(Notice("past_forecast", detail))
+        return origin
     asked = model.meter.time(start)
     origin = timegrid.floor(asked, model.recipe.resolution)
     if origin != asked:
@@ -65,9 +73,8 @@ def _state(
             "start_in_training", f"{seen}. Train a version with `until` at the start, and name it."
         )
     notices.append(Notice("refitted", f"{seen}, so its recipe was fitted on the readings before the start."))
-    return forecasting.train(
-        model.recipe, inputs(tx, model, shift(origin, model.recipe.window, -1), origin), origin
-    )
+    data = measured(tx, model, shift(origin, model.recipe.window, -1), origin, known_by=origin)
+    return forecasting.train(model.recipe, data, origin)
 
 
 def compute(tx: Tx, row: RecipeRow, query: ExplanationQuery) -> Computed:
@@ -83,10 +90,10 @@ def compute(tx: Tx, row: RecipeRow, query: ExplanationQuery) -> Computed:
     held = series.extent(tx, model.meter, before=timegrid.micro(origin))
     recent = shift(min(origin, held[1]) if held else origin, forecasting.history_needed(recipe), -1)
     edges = timegrid.edges(origin, shift(origin, recipe.horizon), recipe.resolution)
-    planned = plans.planned(tx, model.drivers, edges, known_by=origin if query.start else None, undated=True)
-    result = forecasting.forecast(
-        recipe, state, replace(inputs(tx, model, recent, origin), plans=planned), origin
-    )
+    known_by = origin if query.start else None
+    planned = plans.planned(tx, model.drivers, edges, known_by=known_by, undated=True)
+    data = replace(measured(tx, model, recent, origin, known_by=known_by), plans=planned)
+    result = forecasting.forecast(recipe, state, data, origin)
     return Computed(row, model, version.number, result, notices + result.warnings, sources)
 
 

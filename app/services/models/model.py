@@ -6,14 +6,16 @@ from typing import Any
 import pandas as pd
 
 from app.analytics import timegrid
-from app.analytics.detectors.faults import without_faults
 from app.analytics.forecasters.table import ALGORITHMS
 from app.analytics.forecasting import Inputs, Recipe
 from app.analytics.forecasting.policy import Policy
 from app.analytics.forecasting.recipe import settings_of
-from app.analytics.timegrid import DAY, Step
+from app.analytics.quality.impossible import exports
+from app.analytics.quality.judgement import Suspect, touched
+from app.analytics.quality.readings import SEASON_WEEKS
+from app.analytics.timegrid import DAY, WEEK, Step, shift
 from app.schemas.retraining import Retraining
-from app.services.meters import events, series
+from app.services.meters import events, judging, series
 from app.services.meters.meter import Meter, named_meters
 from app.storage.store import Tx
 
@@ -53,20 +55,43 @@ def readings_end(tx: Tx, model: Model) -> pd.Timestamp:
     return timegrid.floor(series.required_extent(tx, model.meter)[1], model.recipe.resolution)
 
 
-def measured(tx: Tx, model: Model, start: pd.Timestamp, end: pd.Timestamp) -> Inputs:
-    """The meter and its drivers over a span, from no reading at or after its end, and without plans."""
-    step = model.recipe.resolution
+def _sound_drivers(
+    tx: Tx, model: Model, edges: pd.DatetimeIndex, end: pd.Timestamp, enough: float
+) -> tuple[pd.DataFrame, list[Suspect]]:
+    """The drivers with gaps for their faults, and those faults. Output may rightly stop, or stay the same."""
+    table, faults = series.drivers(tx, model.drivers, edges, before=end, min_coverage=enough), []
+    for meter in model.drivers:
+        step, spans = model.recipe.resolution, events.spans(tx, meter)
+        suspects = judging.on_grid(tx, meter, table[meter.id], step, spans, hindsight=True)
+        if suspects := [each for each in suspects if each.kind == "impossible" or meter.kind == "gauge"]:
+            table[meter.id] = table[meter.id].mask(touched(edges, suspects))
+            faults += suspects
+    return table, faults
+
+
+def measured(
+    tx: Tx, model: Model, start: pd.Timestamp, end: pd.Timestamp, *, known_by: pd.Timestamp | None = None
+) -> Inputs:
+    """The meter with its suspect spans, and its drivers, over a span; from no reading at or after its end.
+
+    With `known_by`, events that are stated to be known only later are left out.
+    """
+    step, meter, extent = model.recipe.resolution, model.meter, series.extent(tx, model.meter)
     edges = series.grid(tx, start, end, step)
+    # A short span cannot show the meter's habits, nor that its zeros were once a load.
+    first = max(shift(min(end, extent[1]), WEEK, -SEASON_WEEKS), extent[0]) if extent else start
+    longer = timegrid.edges(first, end, step) if first < start else edges
     # A step that lacks a little is scaled up: dropping it would leave a meter with dropouts nothing to learn.
     enough = 0.9 if step.nominal >= DAY.nominal else 0.75
-    target = series.values(tx, model.meter, edges, before=end, min_coverage=enough)
-    drivers = series.drivers(tx, model.drivers, edges, before=end, min_coverage=enough)
-    exports = model.meter.shape.bidirectional or (target < 0).sum() > 0.01 * target.count()
+    target = series.values(tx, meter, longer, before=end, min_coverage=enough)
+    spans = events.spans(tx, meter, known_by=known_by)
+    drivers, driver_suspects = _sound_drivers(tx, model, edges, end, enough)
     return Inputs(
-        model.meter.site, target, drivers, spans=events.spans(tx, model.meter), non_negative=not exports
+        meter.site,
+        target.iloc[len(longer) - len(edges) :],
+        drivers,
+        spans=spans,
+        non_negative=not (meter.shape.bidirectional or exports(target.to_numpy(float))),
+        suspects=judging.on_grid(tx, meter, target, step, spans, hindsight=False),
+        driver_suspects=driver_suspects,
     )
-
-
-def inputs(tx: Tx, model: Model, start: pd.Timestamp, end: pd.Timestamp) -> Inputs:
-    """What may be learnt from over a span: what was measured, less frozen and dropped-out readings."""
-    return without_faults(measured(tx, model, start, end), model.recipe.resolution)

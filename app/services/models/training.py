@@ -1,11 +1,12 @@
 """Training a model into a new version."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from app.analytics import forecasting, timegrid
-from app.analytics.detectors.faults import without_faults
+from app.analytics.forecasting.windows import readings
 from app.analytics.notices import InputError, Notice, Progress
 from app.schemas.jobs import Job, Jobs
 from app.schemas.models import TrainIn, TrainManyIn
@@ -38,22 +39,20 @@ def train(
     end = readings_end(tx, model)
     if until is not None:
         end = min(end, timegrid.floor(until, model.recipe.resolution))
-    held = measured(tx, model, timegrid.shift(end, model.recipe.window, -1), end)
-    data = without_faults(held, model.recipe.resolution)
+    data = measured(tx, model, timegrid.shift(end, model.recipe.window, -1), end)
     state = forecasting.train(model.recipe, data, end, lambda share: progress(0.05 + 0.9 * share))
-    start = data.target.first_valid_index()
+    learnt = readings(replace(data, spans=[]), None, end)
+    start = learnt.index[0]
     notices = [Notice(**notice) for notice in state["warnings"]]
-    if faulty := held.target.count() - data.target.count():
-        notices.append(
-            Notice("faults_left_out", f"{faulty:,} frozen or dropped-out steps were not learnt from.")
-        )
     number = versions.save(
         tx,
         row,
         spec=spec,
         meters=[spec["meter"], *spec["drivers"]],
         state=state,
-        data=pd.concat([data.target.rename(spec["meter"]), data.drivers], axis=1).loc[start:],
+        data=pd.concat([learnt.reindex(data.target.index).rename(spec["meter"]), data.drivers], axis=1).loc[
+            start:
+        ],
         window=(start, end),
         metrics=state["metrics"],
         warnings=notices,

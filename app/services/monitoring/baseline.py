@@ -16,9 +16,11 @@ import pandas as pd
 from cachetools import LRUCache
 
 from app.analytics import forecasting, timegrid
-from app.analytics.detectors.faults import HISTORY_WEEKS, without_faults
+from app.analytics.detectors.faults import HISTORY_WEEKS
 from app.analytics.forecasting import Inputs
+from app.analytics.forecasting.expected import learnt_since
 from app.analytics.forecasting.frame import Floats
+from app.analytics.forecasting.screening import shown_by
 from app.analytics.notices import InputError, Notice, Progress, no_progress
 from app.analytics.timegrid import DAY, WEEK, micro, shift
 from app.services import versions
@@ -87,7 +89,7 @@ def check_span(start: pd.Timestamp, end: pd.Timestamp) -> None:
 def _load(tx: Tx, watch: Watched, mondays: pd.DatetimeIndex) -> Inputs:
     """Enough to refit before the first Monday. Plans fill in where a driver has no readings."""
     model = watch.model
-    reach = shift(shift(min(mondays[0], watch.last), WEEK, -2 * HISTORY_WEEKS), model.recipe.window, -1)
+    reach = shift(learnt_since(model.recipe, min(mondays[0], watch.last)), WEEK, -HISTORY_WEEKS)
     data = measured(tx, model, min(max(reach, watch.first), mondays[0]), shift(mondays[-1], DAY))
     drivers = data.drivers.copy()
     for meter in model.drivers:
@@ -106,10 +108,11 @@ def _digester(watch: Watched, data: Inputs) -> Callable[[pd.Timestamp, pd.Timest
     about = recipe, data.site, watch.model.meter.shape, list(data.drivers)
 
     def digest(monday: pd.Timestamp, end: pd.Timestamp) -> str:
-        since = max(shift(min(monday, watch.last), recipe.window, -1), watch.first)
+        since = max(learnt_since(recipe, min(monday, watch.last)), watch.first)
         first, origin, last = (int(times.searchsorted(time)) for time in (since, monday, end))
         spans = [span for span in data.spans if span.start < end]
-        found = hashlib.sha256(repr((about, spans, micro(monday))).encode())
+        suspects = [(each.kind, max(each.start, since), each.end) for each in shown_by(data, since, monday)]
+        found = hashlib.sha256(repr((about, spans, suspects, micro(monday))).encode())
         found.update(target[first:origin][held[first:origin]].tobytes() + drivers[first:last].tobytes())
         return found.hexdigest()
 
@@ -161,10 +164,9 @@ def compare(
             wanted.append(at)
         else:
             table[cuts[at] : cuts[at + 1]] = week
-    sound = without_faults(data, step) if wanted else data
     for _, group in groupby(enumerate(wanted), lambda pair: (pair[1] - pair[0], mondays[pair[1]] >= until)):
         weeks = [at for _, at in group]
-        found = _compute(watch, sound, mondays[weeks[0]], mondays[weeks[-1] + 1], level, progress)
+        found = _compute(watch, data, mondays[weeks[0]], mondays[weeks[-1] + 1], level, progress)
         table[cuts[weeks[0]] : cuts[weeks[-1] + 1]] = found.to_numpy()
         with _lock:
             kept.update({keys[at]: table[cuts[at] : cuts[at + 1]].copy() for at in weeks})

@@ -2,7 +2,6 @@
 
 import logging
 import time
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -10,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from app.analytics import soundness
-from app.analytics.detectors.faults import without_faults
 from app.analytics.forecasting.windows import readings
 from app.analytics.notices import InputError, Progress, no_progress
 from app.analytics.timegrid import MICROS, WEEK, Step, micro, shift
@@ -19,9 +17,10 @@ from app.schemas.jobs import Job
 from app.services import jobs, recipes
 from app.services.errors import NotFoundError
 from app.services.monitoring import baseline, deliveries
-from app.services.monitoring.anomalies import FOUND_FIELDS, answer
+from app.services.monitoring.anomalies import answer
 from app.services.monitoring.baseline import Compared, Watched
-from app.services.monitoring.examining import examine, kinship, silent_at
+from app.services.monitoring.examining import examine, silent_at
+from app.services.monitoring.reconciling import reconcile
 from app.services.monitoring.scoring import options
 from app.storage import anomalies, baselines, watches
 from app.storage import jobs as stored_jobs
@@ -29,7 +28,6 @@ from app.storage.artifacts import CorruptArtifactError
 from app.storage.errors import RaceError, StorageError
 from app.storage.store import Store, Tx
 from app.storage.tables import now
-from app.storage.tables.monitoring import AnomalyRow
 from app.storage.tables.recipes import RecipeRow
 
 _RESCANNED_WEEKS = 4
@@ -60,32 +58,9 @@ def _start(tx: Tx, watch: Watched) -> pd.Timestamp:
     return max(start if still_open is None else min(start, meter.moment(still_open)), earliest)
 
 
-def _reconcile(
-    tx: Tx, found: Sequence[AnomalyRow], stored: Sequence[AnomalyRow], start: int
-) -> list[AnomalyRow]:
-    """Bring stored anomalies up to date with those found from `start` on, and give the ones that are news."""
-    kin, ids = kinship(found, stored), {row.id for row in found}
-    new, used = [], set()
-    for row, same in zip(found, kin, strict=True):
-        free = [each for each in same if each.id not in used and (each.id == row.id or each.id not in ids)]
-        known = next((each for each in free if each.id == row.id), free[0] if free else row)
-        for name in FOUND_FIELDS:
-            setattr(known, name, getattr(row, name))
-        if known.status in ("open", "withdrawn") and same:
-            known.status = "open" if same[0].status == "withdrawn" else same[0].status
-        tx.add(known)
-        used.add(known.id)
-        new += [] if same else [row]
-    for row in stored:
-        if row.status == "open" and row.id not in used and row.start >= start:
-            row.status = "withdrawn"
-    return new
-
-
 def _recent_error(watch: Watched, compared: Compared) -> float | None:
-    sound = without_faults(compared.inputs, watch.model.recipe.resolution)
     found = soundness.check_forecast(
-        readings(sound, shift(watch.last, WEEK, -1), watch.last), compared.baseline
+        readings(compared.inputs, shift(watch.last, WEEK, -1), watch.last), compared.baseline
     )
     return found["wape"] if found else None
 
@@ -103,8 +78,9 @@ def scan(
     since = micro(shift(watch.last, WEEK, -baseline.MOST_WEEKS))
     baselines.keep(tx, row.pk, examined.compared.unstored, since=since)
     earliest = min([micro(start), *(each.start for each in examined.found)])
+    anomalies.withdraw_others(tx, row.pk, chosen.detector)
     stored = anomalies.touching(tx, row.pk, chosen.detector, earliest)
-    new = _reconcile(tx, examined.found, stored, micro(start))
+    new = reconcile(tx, examined.found, stored, micro(start))
     for each in new:
         if each.end >= micro(shift(watch.last, WEEK, -_NEWS_WEEKS)):
             deliveries.announce(tx, "anomaly.raised", answer(row, meter, each))

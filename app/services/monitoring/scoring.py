@@ -117,7 +117,7 @@ def score(tx: Tx, model_id: str, content: bytes, query: ScoreQuery) -> Scores:
     target = compared.inputs.target.copy()
     target[times] = sent["value"] / share
     evidence = detectors.gather(
-        replace(compared.inputs, target=target), step, compared.baseline, times[0], share
+        replace(compared.inputs, target=target, suspects=None), step, compared.baseline, times[0], share
     )
     verdicts = _verdicts(detectors.detect(evidence, chosen), evidence.edges[:-1]).loc[times]
     notices = notices + baseline.notices(watch, compared, times)

@@ -105,6 +105,8 @@ def _decide(tx: Tx, week: _Week) -> tuple[Decision, str]:
         return "trained", "It had no version that could serve."
     if not week.readings.sound:
         return "kept", soundness.unsound(week.readings.model_dump())
+    if week.end < active.trained_until:
+        return "kept", f"Version {active.version.number} has learnt from later readings than this week's."
     wanted = should_retrain(
         policy(Retraining(**row.spec["retraining"])), week.error.wape if week.error else None
     )

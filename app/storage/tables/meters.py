@@ -90,3 +90,6 @@ class EventRow(Base):
     note: Mapped[str | None]
     adjustment: Mapped[float | None]
     created_at: Mapped[Created]
+    """When it was marked, or last given another kind or span."""
+    known_at: Mapped[int | None]
+    """As its sender stated it. Without that it has been known since `created_at`."""

@@ -80,12 +80,12 @@ def test_a_new_level_of_a_noiseless_meter_is_not_frozen():
     assert found(values) == []
 
 
-def test_zeros_that_recur_or_last_become_real():
+def test_zeros_that_recur_become_real_and_those_that_last_do_not():
     nightly, lasting = plant(), plant()
     nightly[(np.arange(len(TIMES)) >= 4 * 168) & (TIMES.hour < 5)] = 0
     lasting[3 * 168 :] = 0
     assert len(found(nightly)) == 4
-    assert found(lasting) == [("dropout", 3 * 168, 6 * 168)]
+    assert found(lasting) == [("dropout", 3 * 168, 8 * 168)]
 
 
 def test_hours_that_are_never_reported_are_not_missing():

@@ -1,0 +1,85 @@
+"""What a backtest did not score, and which events it knew of: both can make its figures look too good."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from app.analytics.forecasting.recipe import Inputs
+from app.analytics.forecasting.windows import UNLEARNT
+from app.analytics.notices import Notice
+from app.analytics.quality import judgement
+from app.analytics.site import Span, marked
+
+_CAUSES = {
+    "missing": "have no reading",
+    "marked": "are marked as a fault or excluded",
+    "suspect": "look like a meter's fault or an unmarked stop",
+}
+
+
+def unscored(inputs: Inputs, edges: pd.DatetimeIndex) -> dict[str, int]:
+    """How many of the steps between those edges are not scored: in all as `steps`, and by cause."""
+    excluded = marked(edges[:-1], inputs.spans, UNLEARNT)
+    suspect = judgement.touched(edges, inputs.suspects or []) & ~excluded
+    missing = ~np.isfinite(inputs.target.reindex(edges[:-1]).to_numpy(float)) & ~excluded & ~suspect
+    counts = {"missing": int(missing.sum()), "marked": int(excluded.sum()), "suspect": int(suspect.sum())}
+    return {"steps": sum(counts.values())} | counts
+
+
+def unscored_notices(inputs: Inputs, edges: pd.DatetimeIndex) -> list[Notice]:
+    """The warning about steps that are not scored, if there are any."""
+    counts = unscored(inputs, edges)
+    if not counts["steps"]:
+        return []
+    causes = ", ".join(f"{counts[name]:,} {words}" for name, words in _CAUSES.items() if counts[name])
+    detail = f"{counts['steps']:,} of {len(edges) - 1:,} steps are not scored: {causes}."
+    if suspects := [each for each in inputs.suspects or [] if each.end > edges[0] and each.start < edges[-1]]:
+        detail += (
+            f" Those are: {judgement.listed(suspects)}. If they are true, the errors are too small: "
+            "mark the span as confirmed or as a shutdown, and run the backtest again."
+        )
+    return [Notice("unscored_steps", detail)]
+
+
+def is_known(span: Span, origin: pd.Timestamp) -> bool:
+    """Whether an event was known at a forecast's origin."""
+    return span.known_at is None or span.known_at <= origin
+
+
+def events(spans: list[Span], starts: list[pd.Timestamp], end: pd.Timestamp) -> list[dict[str, Any]]:
+    """The events within the replayed weeks, and whether each was marked only after its first week began."""
+    return [
+        {
+            "kind": span.kind,
+            "start": span.start.isoformat(),
+            "end": span.end and span.end.isoformat(),
+            "known_at": span.known_at and span.known_at.isoformat(),
+            "hindsight": not is_known(
+                span, max((at for at in starts if at <= span.start), default=starts[0])
+            ),
+        }
+        for span in spans
+        if span.start < end and (span.end is None or span.end > starts[0])
+    ]
+
+
+def hindsight_notices(listed: list[dict[str, Any]], *, honoured: bool) -> list[Notice]:
+    """The warning about events that were marked in hindsight, and were or were not used."""
+    late = [each for each in listed if each["hindsight"] and each["kind"] != "confirmed"]
+    if not late:
+        return []
+    subject = (
+        f"{len(late)} events, the first a {late[0]['kind']} from {late[0]['start']}, "
+        "were marked only after their week had begun"
+    )
+    if honoured:
+        detail = (
+            f"{subject}, so the forecasts before that do without them. Set known_at if one was known sooner."
+        )
+        return [Notice("events_not_yet_known", detail)]
+    detail = (
+        f"{subject}. The backtest used them all the same, so its errors may be smaller than a forecast's "
+        "would have been. With driver_values=planned it uses only what was known."
+    )
+    return [Notice("events_in_hindsight", detail)]

@@ -1,0 +1,75 @@
+"""What the rules for meter faults are given, and what they give back."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.analytics.quality.suspects import Floats, Run, runs
+
+Flags = NDArray[np.bool_]
+FaultKind = Literal["frozen", "dropout", "impossible", "missing"]
+
+HISTORY_WEEKS = 8
+"""The weeks before a reading that show what is usual for the meter."""
+HABIT_SHARE = 0.02
+"""What a meter does for this share of its time is a habit, and no fault. By judgement."""
+SEASON_WEEKS = 52
+"""How far back the rules look for a meter's highest load and its longest rest."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """The steps from `start` up to `end` are faulty, which showed at the step `shown`."""
+
+    kind: FaultKind
+    start: int
+    end: int
+    shown: int
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A meter on a regular grid."""
+
+    values: Floats
+    """Shape (steps,), in any unit; NaN is a gap."""
+    per_day: int
+    """Steps in a day; 0 if a step is longer than a day."""
+    confirmed: Flags
+    """Shape (steps,): the readings that a user has confirmed as true."""
+    signed: bool
+    """Whether zero and negative values are ordinary, as for a temperature or a meter that exports."""
+    hindsight: bool
+    """Whether a reading may be judged by later ones too."""
+
+    @property
+    def per_week(self) -> int:
+        """Steps in a week."""
+        return 7 * self.per_day
+
+    def without(self, faults: list[Fault]) -> Self:
+        """The readings with gaps in place of those faults."""
+        values = self.values.copy()
+        for fault in faults:
+            values[fault.start : fault.end] = np.nan
+        return replace(self, values=values)
+
+
+def runs_over_gaps(holds: Flags, known: Flags) -> list[Run]:
+    """Each stretch of known steps at which a condition holds. A gap does not end one."""
+    at = np.flatnonzero(known)
+    return [(int(at[start]), int(at[end - 1]) + 1) for start, end in runs(holds[at])]
+
+
+def mean_by_time_of_week(past: Floats, start: int, end: int, per_week: int) -> Floats:
+    """For each step from `start` to `end`, the mean at its time of the week in the weeks before `start`.
+
+    Returns:
+        Shape (end - start,); NaN where those weeks have nothing.
+    """
+    count = min(HISTORY_WEEKS, start // per_week)
+    weeks = past[start - count * per_week : start].reshape(count, per_week)
+    known = np.isfinite(weeks).sum(axis=0)
+    return np.resize(np.nansum(weeks, axis=0) / np.where(known, known, np.nan), end - start)

@@ -1,0 +1,125 @@
+"""The judgement of readings, for any stored meter: on its own grid, and part by part if it is virtual."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from app.analytics import resample, timegrid
+from app.analytics.notices import Notice
+from app.analytics.quality import judgement
+from app.analytics.quality.impossible import exports
+from app.analytics.quality.judgement import Suspect
+from app.analytics.quality.readings import SEASON_WEEKS
+from app.analytics.site import Span
+from app.analytics.timegrid import DAY, HOUR, MICROS, MONTH, WEEK, Step, micro, shift
+from app.services.meters import events, series, virtual
+from app.services.meters.meter import Meter
+from app.storage import readings
+from app.storage.store import Tx
+
+_PROBE = 64
+"""How many samples show how far apart a meter without an interval is read."""
+_LEAST_COVERAGE = 0.75
+
+notices = judgement.left_out
+
+
+def judged_step(tx: Tx, meter: Meter, start: pd.Timestamp) -> Step:
+    """The grid on which a real meter is judged: an hour, or the time between its readings if longer."""
+    if meter.shape.interval:
+        return max(meter.shape.interval, HOUR, key=lambda step: step.nominal)
+    times = readings.read(tx, meter.pk, micro(start), None, labels=False, limit=_PROBE).times
+    seconds = np.median(np.diff(times)) / MICROS if len(times) > 2 else 0
+    return next((step for step in (MONTH, WEEK, DAY) if seconds >= 0.5 * step.nominal), HOUR)
+
+
+def judge_values(
+    meter: Meter, values: pd.Series, step: Step, spans: list[Span], *, hindsight: bool
+) -> list[Suspect]:
+    """The suspect spans among a real meter's values on a grid."""
+    signed = meter.kind == "gauge" or meter.shape.bidirectional or exports(values.to_numpy(float))
+    unnamed = judgement.judge(values, step, meter.site, spans, signed=signed, hindsight=hindsight)
+    return [replace(each, meter=meter.id) for each in unnamed]
+
+
+def _as_billed(tx: Tx, meter: Meter, start: pd.Timestamp, end: pd.Timestamp) -> pd.Series:
+    """A weekly or monthly meter's readings at their own dates, since a grid would mix neighbours."""
+    rows = readings.read(
+        tx, meter.pk, micro(start), micro(end), labels=False, limit=tx.settings.max_query_points
+    )
+    values = np.where(rows.quality == resample.BAD, np.nan, rows.values)
+    return pd.Series(values, timegrid.from_micros(rows.times, meter.timezone))
+
+
+def _of_part(
+    tx: Tx, part: Meter, spans: list[Span], start: pd.Timestamp, end: pd.Timestamp, hindsight: bool
+) -> list[Suspect]:
+    extent = series.extent(tx, part)
+    if part.kind == "state" or extent is None:
+        return []
+    first = max(extent[0], shift(start.tz_convert(part.timezone), WEEK, -SEASON_WEEKS))
+    last = min(extent[1], shift(end, WEEK, SEASON_WEEKS) if hindsight else end)
+    if last <= first:
+        return []
+    step = judged_step(tx, part, first)
+    if step.nominal > DAY.nominal and part.shape.has_spans:
+        values = _as_billed(tx, part, first, last)
+    else:
+        enough = None if part.kind == "gauge" else _LEAST_COVERAGE
+        before = None if hindsight else end
+        values = series.values(
+            tx, part, timegrid.edges(first, last, step), before=before, min_coverage=enough
+        )
+    return judge_values(part, values, step, spans, hindsight=hindsight)
+
+
+def suspects(
+    tx: Tx, meter: Meter, start: pd.Timestamp, end: pd.Timestamp, *, hindsight: bool = True
+) -> list[Suspect]:
+    """The suspect spans that overlap a span, earliest first, judged by the year before it.
+
+    In `hindsight` the year after it counts too. A virtual meter's events hold for its parts.
+    """
+    own = events.spans(tx, meter)
+    spans = [
+        each
+        for part, _ in virtual.leaves(tx, meter)
+        for each in _of_part(
+            tx, part, own if part.pk == meter.pk else own + events.spans(tx, part), start, end, hindsight
+        )
+        if each.end > start and each.start < end
+    ]
+    return sorted(spans, key=lambda each: each.start)
+
+
+def on_grid(
+    tx: Tx, meter: Meter, values: pd.Series, step: Step, spans: list[Span], *, hindsight: bool
+) -> list[Suspect]:
+    """The suspect spans among a meter's values on a grid, each widened to whole steps of that.
+
+    The values themselves are judged if they show as much as the meter's own grid does.
+    """
+    if meter.kind == "state" or not len(values):
+        return []
+    start, end = values.index[0], shift(values.index[-1], step)
+    if meter.kind != "virtual" and judged_step(tx, meter, start).nominal == max(step.nominal, HOUR.nominal):
+        return judge_values(meter, values, step, spans, hindsight=hindsight)
+    edges = values.index.append(pd.DatetimeIndex([end]))
+    return [
+        replace(
+            each,
+            start=edges[max(edges.searchsorted(each.start, side="right") - 1, 0)],
+            end=edges[min(edges.searchsorted(each.end), len(values))],
+        )
+        for each in suspects(tx, meter, start, end, hindsight=hindsight)
+    ]
+
+
+def future_notices(meter: Meter, times: NDArray[np.int64]) -> list[Notice]:
+    """The warning for those of a meter's times, in microseconds, that lie in the future."""
+    ahead = times[times > readings.future_start()]
+    if not len(ahead):
+        return []
+    return [judgement.future_readings(len(ahead), f"{meter.stamp(int(ahead.max()))} on {meter.id}")]
