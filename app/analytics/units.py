@@ -9,25 +9,26 @@ import numpy as np
 import pint
 from numpy.typing import NDArray
 
-from app.analytics.notices import InputError
+from app.analytics import trade_units
+from app.analytics.notices import InputError, Notice
 
 _DEFINITIONS = (
     "var = watt = VAr = VAR = Var",
     "varh = watt * hour = VArh = VARh = Varh",
     "VAh = watt * hour",
-    "MMBtu = 1e6 * Btu = MMBTU = mmBtu",
-    "Dth = 10 * therm",
     *(f"{prefix}cal = 4.1868 * {prefix}J" for prefix in "kMG"),
-    "CCF = 100 * foot ** 3 = ccf",
-    "MCF = 1000 * foot ** 3 = Mcf",
-    "gpm = gallon / minute = GPM",
-    "cfm = foot ** 3 / minute = CFM",
     "Nm3 = [normal_volume]",
     "Sm3 = [standard_volume]",
     "piece = [pieces] = pcs = pc = unit = item = batch = batches",
     "person = [people] = people",
     "degree_day = [degree_days] = HDD = CDD = DD",
     "index = []",
+    *(f"{name} = {meaning}" for name, meaning in trade_units.DEFINITIONS.items()),
+    *(
+        f"{name} = {amount.replace('3', ' ** 3')} / {time}"
+        for name, (amount, time) in trade_units.RATES.items()
+    ),
+    *(f"{other} = {name}" for other, name in trade_units.CASES.items()),
     *(
         f"{code} = [{code}]"
         for code in "EUR USD GBP CHF SEK NOK DKK PLN CZK JPY KRW CNY INR AUD CAD BRL".split()  # noqa: SIM905
@@ -35,8 +36,21 @@ _DEFINITIONS = (
 )
 _CASED = [prefix + name for prefix in ("", "k", "M", "G") for name in "W Wh var varh VA VAh J".split()]  # noqa: SIM905
 _CASED += "Gcal Mcal kcal Nm3 Sm3 m3 ft3 kg h min therm therms MMBtu kBtu Btu Dth gal lb lbs pcs".split()  # noqa: SIM905
-_CASES = {name.lower(): name for name in _CASED} | {"mt": "t", "cbm": "m3", "hr": "h"}
-"""Exports shout or whisper their units. Only `mW` and `mWh`, spelt just so, are thousandths."""
+_CASED += "TWh TJ kNm3 kSm3 t ton klb kgal kl hl bar mbar psi hp kV rpm cwt".split()  # noqa: SIM905
+_CASES = {name.lower(): name for name in (*_CASED, *trade_units.DEFINITIONS, *trade_units.RATES)}
+"""Exports shout or whisper their units."""
+_CASES |= {other: name for name, others in trade_units.SYNONYMS.items() for other in others.split()}
+_AS_WRITTEN = ("mW", "mWh", "mm3", "MCF", "ccf", "kL", "hL")
+"""Spelt just so, the first three are thousandths; the others keep their spelling in answers."""
+_PHRASES = {
+    r"\bcu(?:bic|\.)? ?(?:ft|feet|foot)\b": "ft3",
+    r"\bcu(?:bic|\.)? ?m(?:et(?:er|re)s?)?\b": "m3",
+    r"\bmetric tons?\b": "t",
+    r"\b(short|long) tons?\b": lambda phrase: f"{phrase[1].lower()}_ton",
+    r"\b(?:ton|rt|tr)[- ]h(?:ou)?rs?\b": "RTh",
+}
+_BULK = ("t", "ton", "lb", "lbs", "klb", "gal", "kgal", "l", "Btu")
+_MULTIPLE = re.compile(r"(10{1,9}|0\.0{0,8}1) ?([^\W\d].*)")
 _SPELLINGS = {
     **dict.fromkeys(("°c", "ºc", "℃", "c", "degc", "deg c", "celsius"), "degC"),
     **dict.fromkeys(("°f", "ºf", "℉", "f", "degf", "deg f", "fahrenheit"), "degF"),
@@ -50,7 +64,8 @@ _SPELLINGS = {
 _FACTOR = r"[^\W\d]+(?:\^?[23])?"
 _PLAIN = re.compile(rf"(?:{_FACTOR}|1(?=/))(?: ?[/*·. ] ?{_FACTOR}){{0,3}}")
 _TOTALS = {"kW": "kWh", "W": "Wh", "MW": "MWh", "GW": "GWh", "kvar": "kvarh", "kVA": "kVAh", "var": "varh"}
-_TOTALS |= {"Mvar": "Mvarh", "MVA": "MVAh", "VA": "VAh", "gpm": "gal", "cfm": "ft3"}
+_TOTALS |= {"Mvar": "Mvarh", "MVA": "MVAh", "VA": "VAh"}
+_TOTALS |= {rate: amount for rate, (amount, _) in trade_units.RATES.items()}
 
 
 @cache
@@ -61,14 +76,15 @@ def _registry() -> Any:
     return registry
 
 
+@lru_cache(maxsize=1024)
 def _spelling(text: str) -> str:
     text = text.strip().replace("³", "3").replace("²", "2")
     if text.lower() in _SPELLINGS:
         return _SPELLINGS[text.lower()]
+    for phrase, short in _PHRASES.items():
+        text = re.sub(phrase, short, text, flags=re.IGNORECASE)  # type: ignore[call-overload]
     return re.sub(
-        r"\w+",
-        lambda name: name[0] if name[0] in ("mW", "mWh") else _CASES.get(name[0].lower(), name[0]),
-        text,
+        r"\w+", lambda name: name[0] if name[0] in _AS_WRITTEN else _CASES.get(name[0].lower(), name[0]), text
     )
 
 
@@ -76,7 +92,9 @@ def _spelling(text: str) -> str:
 def _parse(text: str) -> Any:
     name = _spelling(text)
     if len(name) <= 40 and _PLAIN.fullmatch(name):
-        name = re.sub(r"(?<![NS]m)(?<=[^\W\d])\^?([23])", r"**\1", re.sub("[·.]", "*", name))
+        name = re.sub(
+            r"(?:(?<![NSkM]m)(?<=[^\W\d])|\^)([23])|(?<=[kM]m)(2)", r"**\1\2", re.sub("[·.]", "*", name)
+        )
         try:
             unit = _registry().parse_units(name)
             if _registry().Quantity(0.0, unit).to_root_units().magnitude == 0 or "deg" in str(unit):
@@ -105,6 +123,44 @@ def check_unit(text: str) -> str:
     return text
 
 
+def multiple(text: str) -> tuple[float, str]:
+    """The power of ten before a unit, as in `1000 gal`, and the unit."""
+    scaled = _MULTIPLE.fullmatch(text.strip())
+    return (float(scaled[1]), scaled[2]) if scaled else (1.0, text)
+
+
+def is_trade_unit(word: str) -> bool:
+    """Whether a word is a unit of fuel, steam, water or output that is too long to be there by chance."""
+    name = _spelling(word)
+    return len(word) > 2 and (name in trade_units.DEFINITIONS or name in trade_units.RATES or name in _BULK)
+
+
+def assumption(unit: str) -> Notice | None:
+    """A warning that says what an ambiguous unit is taken as; None for any other."""
+    for word in re.findall(r"\w+", unit.replace("³", "3")) if "RTh" not in _spelling(unit) else ():
+        name = word if word in trade_units.AMBIGUOUS else _spelling(word)
+        if name in trade_units.AMBIGUOUS and not re.search("(?i)metric|short|long", unit):
+            meaning, plain = trade_units.AMBIGUOUS[name]
+            detail = f"{word} was taken as {meaning}. To say otherwise or to be sure, set unit to {plain}."
+            return Notice("unit_ambiguous", detail)
+    return None
+
+
+def doubt_between(source: str, target: str) -> Notice | None:
+    """The warning for a conversion that rests on what an ambiguous unit is taken as."""
+    doubts = [doubt for unit in (source, target) if (doubt := assumption(unit))]
+    is_same_name = len(doubts) == 2 and _parse(source.partition("/")[0]) == _parse(target.partition("/")[0])
+    return doubts[0] if doubts and not is_same_name else None
+
+
+def _pair(source: str, target: str) -> tuple[Any, Any]:
+    """Both units. Beside a speed, kt is the knot."""
+    knot = _parse("knot")
+    is_speed = any(_parse(unit).dimensionality == knot.dimensionality for unit in (source, target))
+    one, other = (knot if is_speed and _spelling(unit) == "kt" else _parse(unit) for unit in (source, target))
+    return one, other
+
+
 @lru_cache(maxsize=1024)
 def compatible(source: str, target: str) -> bool:
     """Whether one unit converts to the other. Real, reactive and apparent power do not."""
@@ -112,16 +168,15 @@ def compatible(source: str, target: str) -> bool:
         (bool(re.search("var", unit, re.I)), bool(re.search(r"vah?\b", unit, re.I)))
         for unit in (source, target)
     }
-    return len(kinds) == 1 and _parse(source).dimensionality == _parse(target).dimensionality
+    return len(kinds) == 1 and len({unit.dimensionality for unit in _pair(source, target)}) == 1
 
 
 @lru_cache(maxsize=1024)
 def _scale(source: str, target: str) -> tuple[float, float]:
     with suppress(pint.PintError):
         if compatible(source, target):
-            zero, more = (
-                _registry().Quantity(np.array([0, 1024.0]), _parse(source)).to(_parse(target)).magnitude
-            )
+            given, wanted = _pair(source, target)
+            zero, more = _registry().Quantity(np.array([0, 1024.0]), given).to(wanted).magnitude
             return float(f"{(more - zero) / 1024:.15g}"), float(zero)
     raise InputError("unit_mismatch", f"The unit {source} cannot be converted to {target}.")
 

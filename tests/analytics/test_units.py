@@ -1,7 +1,9 @@
+import re
+
 import numpy as np
 import pytest
 
-from app.analytics import units
+from app.analytics import trade_units, units
 from app.analytics.notices import InputError
 
 
@@ -90,3 +92,47 @@ def test_integral(rate, total, hourly):
 
 def test_per_hour():
     assert [units.per_hour(unit) for unit in ("kWh", "MWh", "m3", "1")] == ["kW", "MW", "m3/h", "1/h"]
+
+
+@pytest.mark.parametrize(
+    ("spellings", "target", "size"),
+    [
+        ("MMcf MMCF mmcf MMscf", "ft3", 1e6),
+        ("Mcf MCF mcf Mscf kcf", "ft3", 1e3),
+        ("CCF Ccf ccf HCF", "cu ft", 100),
+        ("bbl BBL barrels", "gal", 42),
+        ("Mbbl kbbl", "bbl", 1e3),
+        ("km3 km³ dam3", "m3", 1e3),
+        ("Mm3 MMm3 hm3", "cubic metres", 1e6),
+        ("Mlb MLB Mlbs klb KLBS", "lb", 1e3),
+        ("MBtu MBTU mBtu kBtu", "Btu", 1e3),
+        ("MMBtu mmBtu Dth DTH dekatherm", "th", 10),
+        ("ton tons TON", "lb", 2000),
+        ("t T MT Tonnes", "kg", 1e3),
+        ("kt kT", "metric tons", 1e3),
+        ("kt", "km/h", 1.852),
+        ("RT TR", "MBH", 12),
+        ("ton-hr RTh", "kBtu", 12),
+        ("MGD", "kgal/d", 1e3),
+        ("MMscfd", "Mcf/d", 1e3),
+        ("TPH", "kg/h", 1e3),
+        ("kCFM", "scfm", 1e3),
+        ("PS", "W", 735.49875),
+    ],
+)
+def test_trade_meanings(spellings, target, size):
+    sizes = [units.convert(np.ones(1), unit, target)[0] for unit in spellings.split()]
+    assert sizes == pytest.approx([size] * len(sizes), rel=1e-5)
+
+
+@pytest.mark.parametrize("name", trade_units.AMBIGUOUS)
+def test_an_ambiguous_unit_offers_spellings_that_are_not(name):
+    offered = re.findall(r"(?:^|or )(\w+)", trade_units.AMBIGUOUS[name][1].replace("for ", "_ "))
+    assert units.assumption(name).code == units.assumption(f"{name}/h").code == "unit_ambiguous"
+    assert offered
+    assert all(units.compatible(unit, name) and not units.assumption(unit) for unit in offered)
+
+
+def test_units_that_leave_no_doubt():
+    assert not any(map(units.assumption, ["kWh", "MT", "metric ton", "Short Tons", "ton-hr", "MMBtu", "Mcf"]))
+    assert not units.doubt_between("tons", "ton")
