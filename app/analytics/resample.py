@@ -5,7 +5,7 @@ no piece covers is a gap, so a bucket knows how much of it was measured.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -43,6 +43,8 @@ class MeterShape:
     """The value at which a counter starts again from zero."""
     bidirectional: bool = False
     """The meter can export: its amounts may be negative, and a counter may run backwards."""
+    reports_on_change: bool = False
+    """A sample comes only when the value changes, so silence is a steady value and no gap."""
 
     @property
     def total_unit(self) -> str:
@@ -103,9 +105,14 @@ def _usual_steps(times: NDArray[np.int64]) -> NDArray[np.int64]:
 
 
 def _bridged(times: NDArray[np.int64], shape: MeterShape) -> NDArray[np.bool_]:
-    """Which steps are short enough to bridge: `max_gap`, or else three usual steps and at least an hour."""
+    """Which steps are short enough to bridge: `max_gap`, or else three usual steps and at least an hour.
+
+    Without `max_gap`, all are for a meter that reports on change.
+    """
     if shape.max_gap is not None:
         return np.diff(times) <= shape.max_gap.nominal * MICROS
+    if shape.reports_on_change:
+        return np.ones(len(times) - 1, dtype=bool)
     usual = _usual_steps(times) if shape.interval is None else shape.interval.nominal * MICROS
     return np.diff(times) <= np.maximum(3 * usual, _HOUR)
 
@@ -117,9 +124,16 @@ def _counter_pieces(times: NDArray[np.int64], values: NDArray[np.float64], shape
     kept, increases = counters.increases(
         values[known], times=times[known], rollover=shape.rollover, bidirectional=shape.bidirectional
     )
-    times = times[known][kept]
+    places = np.flatnonzero(known)[kept]
+    times = times[places]
+    if not len(increases):
+        return Pieces(times[:0], times[:0], increases)
+    bridged = _bridged(times, shape)
+    if shape.reports_on_change:  # Only a missing or bad sample tells that its link was down.
+        was_down = np.diff(np.cumsum(~known)[places]) > 0
+        bridged &= ~was_down | _bridged(times, replace(shape, reports_on_change=False))
     # A register that has not moved used nothing at any time in between, however long that was.
-    whole = ~_bridged(times, shape) & (increases != 0) if len(increases) else None
+    whole = ~bridged & (increases != 0)
     return Pieces(times[:-1], times[1:], increases, whole)
 
 

@@ -52,6 +52,11 @@ def gained(timezone: str, day: int) -> int:
     return before - after if day == _day_of((before, after, instant)) else 0
 
 
+def changes_on(days: Index, timezone: str) -> list[tuple[int, int, int]]:
+    """The clock changes on or beside those local days: the offsets before and after each, and its instant."""
+    return sorted({change for day in days.tolist() if (change := _offsets(timezone, day))[0] != change[1]})
+
+
 def _day_of(change: tuple[int, int, int]) -> int:
     before, after, instant = change
     return (instant + before - (after < before)) // DAY
@@ -131,6 +136,22 @@ def _spring(
             placed.fates[filler] = np.where(empty[filler], FILLER, SKIPPED)
 
 
+def _in_sequence(placed: Placed, wall: Index, at: Index, change: tuple[int, int, int]) -> None:
+    """Place the rows around a change in turn, if they fill the time between the outermost two exactly.
+
+    Utilities name the rows beside a change by either clock: 02:00 for the hour that starts at 03:00 in
+    spring, or 02:00 to 01:15 for the first quarter of the second turn in autumn.
+    """
+    before, after, instant = change
+    rows = at[np.abs(2 * (wall[at] - instant) - before - after) <= 5 * abs(after - before)]
+    if len(rows) < 3 or placed.fates[rows[[0, -1]]].any():
+        return
+    first, last = placed.times[rows[[0, -1]]]
+    even = first + (last - first) // (len(rows) - 1) * np.arange(len(rows))
+    if last > first and even[-1] == last and np.isin(wall[rows] - even, (before, after)).all():
+        placed.times[rows], placed.fates[rows] = even, PLACED
+
+
 def _count_periods(
     placed: Placed, stamps: Stamps, at: Index, change: tuple[int, int, int], empty: Index, blank: Index
 ) -> Index:
@@ -183,4 +204,6 @@ def place(stamps: Stamps, timezone: str, *, ends: bool, ordered: bool, values: I
             _spring(placed, wall, at, change, ends, empty)
         else:
             _autumn(placed, wall, at, change, ends, ordered)
+        if ordered:
+            _in_sequence(placed, wall, at, change)
     return placed

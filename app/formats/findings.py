@@ -21,6 +21,9 @@ class Findings:
     rejections: list[Rejection] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)
     rejected: int = 0
+    remedy: dict[str, Any] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+    """The errors that the exporting system wrote into the body."""
 
     def reject(self, rows: NDArray[Any], at: NDArray[Any], code: str, detail: Callable[[int], str]) -> None:
         """Reject the readings at the positions `at`; `rows` has the row number of each position."""
@@ -34,12 +37,21 @@ class Findings:
         if len(self.rejections) < 20 * SHOWN:
             self.rejections.append(Rejection(row, code, detail))
 
+    def export_failed(self, row: int, source: str, message: str) -> None:
+        """Reject an error that stands in the body, where readings may be missing."""
+        quoted = " ".join(message.split())[:300]
+        detail = f'The export failed in part or whole, so run it again. {source} says: "{quoted}".'
+        self.failures.append(detail)
+        self.reject_row(row, "export_failed", detail)
+
     def warn(self, code: str, detail: str) -> None:
         """Warn, once for each code."""
         self.warnings.setdefault(code, detail)
 
     def parsed(self, batches: dict[str, Batch]) -> Parsed:
         """The result."""
-        first = sorted(dict.fromkeys(self.rejections), key=lambda bad: bad.row)[:SHOWN]
+        first = sorted(
+            dict.fromkeys(self.rejections), key=lambda bad: (bad.code != "export_failed", bad.row)
+        )[:SHOWN]
         warnings = [Notice(*warning) for warning in self.warnings.items()]
-        return Parsed(batches, first, self.read_as, warnings, self.rejected)
+        return Parsed(batches, first, self.read_as, warnings, self.rejected, self.remedy)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from app.analytics import units
 from app.analytics.notices import InputError
-from app.analytics.timegrid import zone
+from app.analytics.timegrid import Step, zone
 
 _Text = Annotated[str, Field(min_length=1, max_length=300, pattern=r"^[^\x00]*$")]
 _Pair = Annotated[str, Field(max_length=600, pattern=r"^[^\x00]+:[^\x00]*$")]
@@ -31,6 +31,11 @@ class ReadOptions(BaseModel):
     )
     stamp: Literal["start", "end"] | None = Field(
         None, description="Whether a time marks the start or the end of its interval."
+    )
+    step: _Text | None = Field(
+        None,
+        description="The time that each reading covers, such as PT5M, if that is not the meter's interval "
+        "and the file does not say. The readings are joined or shared out to fit the meter.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="The order of day, month and year in a date such as 01/02/03."
@@ -69,9 +74,11 @@ class ReadOptions(BaseModel):
         return (_SEPARATORS | _DECIMALS).get(mark, mark) if isinstance(mark, str) else mark
 
     def check(self) -> Self:
-        """Refuse an unknown unit, zone or encoding with its own code."""
+        """Refuse an unknown unit, step, zone or encoding with its own code."""
         if self.unit is not None:
-            units.check_unit(self.unit)
+            units.check_unit(units.multiple(self.unit)[1])
+        if self.step is not None:
+            Step.parse_grid(self.step)
         if self.timezone is not None:
             zone(self.timezone)
         if self.encoding is not None:
@@ -103,14 +110,15 @@ class Limits:
     """Bytes, once a gzip file, an archive or a workbook is unpacked."""
     rows: int = 1_200_000
     """Rows of a table, and readings."""
-    columns: int = 2_000
+    columns: int = 16_384
+    """As many as a workbook has."""
     depth: int = 32
     """Levels of JSON or XML."""
 
     @property
     def cells(self) -> int:
         """Rows times columns; a quarter of this in a workbook."""
-        return max(6 * self.rows, 100 * self.columns)
+        return max(6 * self.rows, min(100 * self.columns, 200_000))
 
     @property
     def tree_size(self) -> int:

@@ -51,6 +51,8 @@ class Parsed:
     read_as: dict[str, Any] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
     rejected: int = 0
+    remedy: dict[str, Any] = field(default_factory=dict)
+    """The `parameter` and `choices` that make the bad rows good, where leaving them out would mislead."""
 
 
 def refuse_rejected(parsed: Parsed, advice: str = "") -> None:
@@ -58,9 +60,11 @@ def refuse_rejected(parsed: Parsed, advice: str = "") -> None:
     if parsed.rejections:
         count = max(parsed.rejected, len(parsed.rejections))
         causes = " ".join(f"Row {bad.row}: {bad.detail}" for bad in parsed.rejections[:3])
+        advice = "Nothing was stored." if parsed.remedy else advice
         raise InputError(
             "invalid_rows",
             f"{count} {'row' if count == 1 else 'rows'} could not be read. {causes} {advice}".strip(),
             rejected=count,
             rejections=[asdict(bad) for bad in parsed.rejections],
+            **parsed.remedy,
         )

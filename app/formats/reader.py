@@ -6,15 +6,28 @@ from functools import cache
 
 from app.analytics.notices import InputError
 from app.analytics.resample import MeterShape
-from app.formats.feeds import annotated_csv, green_button, json_tree, nem12, pi, wincc
+from app.formats.feeds import (
+    annotated_csv,
+    edifact,
+    green_button,
+    json_tree,
+    mscons,
+    nem12,
+    open_meteo,
+    pi,
+    sdat,
+    wincc,
+)
 from app.formats.feeds.json_readings import read_json
 from app.formats.fields import meter_ids
 from app.formats.files import delimited, unpack, workbook
 from app.formats.files.encoding import to_utf8
+from app.formats.files.grid import Grid
 from app.formats.findings import Findings
 from app.formats.options import DEFAULT_LIMITS, Limits, ReadOptions
 from app.formats.parsed import Batch, Meters, Parsed
-from app.formats.tables.body import to_table, without_long_rows
+from app.formats.tables.blocks import with_block_column
+from app.formats.tables.body import chosen_table, without_long_rows
 from app.formats.tables.change_days import with_change_days
 from app.formats.tables.day_rows import made_long
 from app.formats.tables.many import meters_by_heading, read_many_table
@@ -37,15 +50,19 @@ _COLUMNS = dict.fromkeys(_LAYOUT) | {"stamp": "start", "value_column": "value", 
 """What a specification settles, whatever a meter remembers for its other files."""
 
 
-def _unpacked(content: bytes, limits: Limits) -> bytes | dict[str, bytes]:
-    """A text's bytes, or a workbook's files."""
+def _unpacked(content: bytes, options: ReadOptions, limits: Limits, findings: Findings) -> bytes | Grid:
+    """A text's bytes, or a workbook's cells."""
     for _ in range(2):
         content = unpack.gunzip(content, limits.size)
+        files = unpack.unzip(content, limits.size) if content.startswith(unpack.ZIP) else {}
+        if workbook.is_workbook(files):
+            findings.read_as["format"] = "xlsx"
+            return workbook.read_workbook(files, options.sheet, limits, findings)
+        if kind := workbook.other_kind(content, files):
+            findings.read_as["format"] = kind
+            return workbook.read_other_workbook(content, options.sheet, limits, findings)
         if not content.startswith(unpack.ZIP):
             return content
-        files = unpack.unzip(content, limits.size)
-        if workbook.is_workbook(files):
-            return files
         names = [name for name in files if not name.lower().endswith((".xsl", ".xslt", ".pdf"))]
         if len(names) != 1:
             break
@@ -56,35 +73,61 @@ def _unpacked(content: bytes, limits: Limits) -> bytes | dict[str, bytes]:
     )
 
 
+def _specified(table: Table, options: ReadOptions, **fixed: object) -> tuple[Table, ReadOptions]:
+    """A feed's table, and the options that read it. A sender may still name its meters by another column."""
+    if options.meter_column in table.headings:
+        fixed["meter_column"] = options.meter_column
+    return table, options.model_copy(update=_COLUMNS | fixed)
+
+
 def _text_table(
-    text: bytes, options: ReadOptions, limits: Limits, findings: Findings
+    text: bytes, target: MeterShape | Meters, options: ReadOptions, limits: Limits, findings: Findings
 ) -> tuple[Table, ReadOptions]:
+    json_tree.refuse_prefaced(text)
     if _XML.match(text):
-        findings.read_as["format"] = "green_button"
-        fixed: dict[str, object] = {"time_column": "start", "meter_column": "meter"}
-        return green_button.green_button_table(text, limits), options.model_copy(update=_COLUMNS | fixed)
+        is_sdat = sdat.is_sdat(text)
+        findings.read_as["format"] = "sdat" if is_sdat else "green_button"
+        table = (
+            sdat.sdat_table(text, limits, findings)
+            if is_sdat
+            else green_button.green_button_table(text, limits)
+        )
+        return _specified(table, options, time_column="start", meter_column="meter")
+    if edifact.is_edifact(text):
+        findings.read_as["format"] = "mscons"
+        table = mscons.mscons_table(text, limits, findings)
+        return _specified(table, options, time_column="start", meter_column="location")
     if b"\n" not in text and re.search(
         rb"^[^0-9]*[a-zA-Z)\]][0-9]{1,4}[-./][0-9]{1,2}[-./][0-9]", text[:2000]
     ):
         raise InputError(
             "malformed_body", "The table has no line ends. With curl, use --data-binary and not -d."
         )
-    is_nem12 = nem12.is_nem12(text)
     separator = options.separator or delimited.find_separator(text)
     grid = delimited.read_delimited(text, separator, limits)
     findings.read_as |= {"format": "csv", "separator": separator}
-    if is_nem12:
+    if nem12.is_nem12(text):
         findings.read_as["format"] = "nem12"
         where = [
             *(options.where or ()),
             *([f"suffix:{options.value_column}"] if options.value_column else ()),
         ]
-        fixed = {"meter_column": "stream", "where": where, "timezone": options.timezone or nem12.MARKET_TIME}
-        return nem12.nem12_table(grid, limits, findings), options.model_copy(update=_COLUMNS | fixed)
+        table, timezone = nem12.nem12_table(grid, limits, findings), options.timezone or nem12.MARKET_TIME
+        return _specified(table, options, meter_column="stream", where=where, timezone=timezone)
     if annotated_csv.is_annotated(text):
         findings.read_as["format"] = "annotated_csv"
-        return replace(annotated_csv.annotated_table(grid, limits), separator=separator), options
-    return to_table(grid, separator, options.header_row, findings), options
+        has_spans = not isinstance(target, MeterShape) or target.has_spans
+        table, stamp = annotated_csv.flux_table(
+            grid, limits, findings, stamp=options.stamp, has_spans=has_spans
+        )
+        if stamp is None and isinstance(target, MeterShape) and has_spans:
+            findings.warn(
+                "stamp_assumed",
+                "Nothing shows whether the rows are points or windows. Times were taken as starts; set "
+                "stamp=end if the query has aggregateWindow, which stamps a window at its stop.",
+            )
+        return replace(table, separator=separator), options.model_copy(update={"stamp": stamp})
+    return chosen_table(grid, separator, options, findings)
 
 
 def _first_shape(table: Table, target: MeterShape | Meters, options: ReadOptions) -> MeterShape | None:
@@ -106,7 +149,7 @@ def _from_table(
         and first.has_spans
     ):
         table = with_change_days(table, options.timezone or first.timezone, options)
-    table = without_long_rows(table, findings)
+    table = with_block_column(without_long_rows(table, findings))
     if not len(table.rows):
         if not findings.rejected:
             raise InputError("no_readings", "The table has no rows of readings.")
@@ -137,12 +180,10 @@ def _from_table(
 def _read(
     content: bytes, target: MeterShape | Meters, options: ReadOptions, limits: Limits, findings: Findings
 ) -> dict[str, Batch]:
-    body = _unpacked(content, limits)
-    if isinstance(body, dict):
-        findings.read_as["format"] = "xlsx"
-        table = to_table(
-            workbook.read_workbook(body, options.sheet, limits, findings), None, options.header_row, findings
-        )
+    body = _unpacked(content, options, limits, findings)
+    if isinstance(body, Grid):
+        table, options = chosen_table(body, None, options, findings)
+        del body
         return _from_table(table, target, options, limits, findings)
     expected = [getattr(options, name) for name in _LAYOUT[:5]] + [
         *(options.where or ()),
@@ -156,19 +197,37 @@ def _read(
     if not body or body.isspace():
         raise InputError("empty_body", "The body is empty: send JSON readings or a file.")
     if not _JSON.match(body):
-        table, options = _text_table(body, options, limits, findings)
+        table, options = _text_table(body, target, options, limits, findings)
         del body
         return _from_table(table, target, options, limits, findings)
     tree, field_count = json_tree.load(body, limits)
-    findings.read_as["format"] = "pi" if pi.is_pi(tree) else "json"
-    if not pi.is_pi(tree):
+    json_tree.refuse_failure(tree)
+    if pi.is_pi(tree):
+        findings.read_as["format"] = "pi"
+        table = pi.pi_table(tree, limits, findings)
+        table, options = _specified(table, options, meter_column="name", stamp=options.stamp or "start")
+    elif open_meteo.is_open_meteo(tree):
+        findings.read_as["format"] = "open_meteo"
+        interval = target.interval if isinstance(target, MeterShape) else None
+        table = open_meteo.open_meteo_table(tree, options.value_column, interval, limits)
+        options = options.model_copy(update={"time_column": "time", "date_column": None})
+    else:
+        findings.read_as["format"] = "json"
         return read_json(tree, field_count, target, options, findings)
-    table, fixed = (
-        pi.pi_table(tree, limits, findings),
-        {"meter_column": "name", "stamp": options.stamp or "start"},
-    )
     del tree
-    return _from_table(table, target, options.model_copy(update=_COLUMNS | fixed), limits, findings)
+    return _from_table(table, target, options, limits, findings)
+
+
+def _read_or_quote(
+    content: bytes, target: MeterShape | Meters, options: ReadOptions, limits: Limits, findings: Findings
+) -> dict[str, Batch]:
+    """The batches. If the export itself failed, any refusal says so, since that may be its cause."""
+    try:
+        return _read(content, target, options, limits, findings)
+    except InputError as refusal:
+        if not findings.failures:
+            raise
+        raise InputError(refusal.code, f"{refusal.detail} {findings.failures[0]}", **refusal.extra) from None
 
 
 def read_one(
@@ -176,7 +235,7 @@ def read_one(
 ) -> Parsed:
     """One meter's readings, as the batch under the key ""."""
     findings = Findings()
-    batches = _read(content, shape, options.check(), limits, findings)
+    batches = _read_or_quote(content, shape, options.check(), limits, findings)
     return findings.parsed(batches or {"": Batch.empty(shape)})
 
 
@@ -185,4 +244,4 @@ def read_many(
 ) -> Parsed:
     """The readings of every meter that the body names, by meter id."""
     findings = Findings()
-    return findings.parsed(_read(content, cache(meters), options.check(), limits, findings))
+    return findings.parsed(_read_or_quote(content, cache(meters), options.check(), limits, findings))

@@ -10,7 +10,7 @@ from app.analytics.resample import MeterKind
 from app.analytics.site import public_holidays
 from app.analytics.timegrid import zone
 from app.formats.options import ReadOptions
-from app.schemas.common import Duration, Id, Page, Request, Resolution, Text, Time, patch_of
+from app.schemas.common import CodedWarning, Duration, Id, Page, Request, Resolution, Text, Time, patch_of
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
@@ -61,6 +61,9 @@ class MeterIn(Request):
     bidirectional: bool = Field(False, description="It can export; a counter may run backwards.")
     rollover: float | None = Field(None, gt=0, description="Where a counter starts again from zero.")
     max_gap: Duration | None = Field(None, description="The longest time between samples that is bridged.")
+    reports_on_change: bool = Field(
+        False, description="It sends a sample only when its value changes, so each holds until the next."
+    )
     parts: list[Part] = Field([], max_length=1000, description="What a virtual meter sums.")
     import_settings: ReadOptions | None = Field(None, description="How its files are read by default.")
 
@@ -76,6 +79,7 @@ class MeterIn(Request):
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
+        takes_samples = self.kind in ("counter", "state") or (self.kind != "virtual" and not self.interval)
         faults = {
             "An interval meter needs its interval, such as PT15M.": self.kind == "interval"
             and not self.interval,
@@ -83,6 +87,8 @@ class MeterIn(Request):
             "A virtual meter needs parts, and no other has any.": (self.kind == "virtual")
             != bool(self.parts),
             "Only a counter has a rollover.": self.kind != "counter" and self.rollover is not None,
+            "reports_on_change is for a meter of samples, which has no interval.": self.reports_on_change
+            and not takes_samples,
             "A subdivision needs its country.": bool(self.subdivision) and not self.country,
         }
         for detail, found in faults.items():
@@ -112,6 +118,13 @@ class MeterOut(MeterIn):
     """A meter as stored."""
 
     created_at: Time
+    warnings: list[CodedWarning] = Field(
+        [], description="What its unit is taken as, where that is ambiguous."
+    )
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        return self  # What is stored is answered, even if its unit has since gained a meaning.
 
 
 class Meters(Page):

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from tests.support.reading import meter, read, refused, rejected, run, warned
+from tests.support.reading import meter, parse, read, refused, rejected, run, warned
 
 BERLIN, BERLIN_HOURS = meter("PT15M", "Europe/Berlin"), meter("PT1H", "Europe/Berlin")
 CHANGES = [
@@ -123,3 +123,42 @@ def test_ends_written_as_the_last_minute():
 def test_numbered_hours_on_a_changing_day(day, first, hours):
     body = "Fecha;Hora;Consumo\n" + "".join(f"{day};{hour};{n + 1}\n" for n, hour in enumerate(hours))
     assert read(body, meter("PT1H", "Europe/Madrid"), stamp="end") == run(first, range(1, len(hours) + 1))
+
+
+CHICAGO_HOURS, CHICAGO = meter("PT1H", "America/Chicago"), meter("PT15M", "America/Chicago")
+
+
+@pytest.mark.parametrize(
+    ("day", "clocks", "stamp", "first"),
+    [
+        ("2025-03-09", "00:00 01:00 02:00 04:00 05:00", "start", "06:00"),
+        ("2025-03-09", "00:00 02:00 03:00 04:00", "start", "06:00"),
+        ("2025-03-09", "01:00 02:00 03:00 05:00", "end", "06:00"),
+        ("2025-03-09", "01:30 01:45 02:00 03:15 03:30", "start", "07:30"),
+        ("2025-03-09", "01:45 02:00 02:15 02:30 02:45 04:00", "start", "07:45"),
+        ("2025-11-02", "00:45 01:00 01:15 01:30 01:45 02:00 01:15 01:30 01:45 02:00 02:15", "start", "05:45"),
+        ("2025-11-02", "00:00 01:00 02:00 02:00 03:00", "start", "05:00"),
+        ("2025-11-02", "01:00 02:00 02:00_DST 03:00", "end", "05:00"),
+    ],
+)
+@pytest.mark.parametrize("way", [1, -1])
+def test_rows_that_are_named_by_either_clock(day, clocks, stamp, first, way):
+    rows = [f"{day} {clock.replace('_', ' ')},{n}" for n, clock in enumerate(clocks.split())]
+    shape, step = (CHICAGO, "15min") if ":45" in clocks else (CHICAGO_HOURS, "1h")
+    assert read("\n".join(rows[::way]), shape, stamp=stamp) == run(f"{day} {first}", range(len(rows)), step)
+
+
+def test_a_fixed_zone_is_suggested_only_where_the_rows_run_on():
+    spring, autumn = (around("America/Chicago", day, "15min") for day in ("2025-03-09", "2025-11-02"))
+    standard = spring.tz_convert("Etc/GMT+6")
+    assert parse(table(standard), CHICAGO).remedy["choices"][0] == "Etc/GMT+6"
+    stray = spring.tz_localize(None).union([pd.Timestamp("2025-03-09 02:30")])
+    for stamps in (stray, [*standard, *autumn]):
+        parsed = parse(table(stamps), CHICAGO)
+        assert (parsed.rejections[0].code, parsed.remedy) == ("nonexistent_time", {})
+        assert "timezone" not in parsed.rejections[0].detail
+
+
+def test_a_fixed_zone_for_a_clock_that_changes_is_a_warning():
+    body = table(around("America/Chicago", "2025-03-09", "1h"))
+    assert "clock_assumed" in warned(body, CHICAGO_HOURS, timezone="Etc/GMT+6")

@@ -35,6 +35,7 @@ OPTIONS = {
     "date_order": "mdy",
     "decimal": ",",
     "unit": "kW",
+    "step": "PT10M",
     "timezone": "Australia/Lord_Howe",
     "time_column": "1",
     "date_column": "2",
@@ -61,6 +62,15 @@ PIECES = [
 ]
 SEEDS = [file[0] for file in FILES.values()] + [
     *(samples.GREEN_BUTTON, samples.NEM12, samples.ANNOTATED, samples.WINCC),
+    *(
+        samples.MSCONS,
+        samples.SDAT,
+        samples.OPEN_METEO,
+        samples.flux(["2025-02-13T03:00"]) + samples.FLUX_ERROR,
+    ),
+    "Read Date,Days,kWh\n1/17/2024,30,1\n2/15/2024,29,2\n4/16/2024,61,3\n",
+    "Zone,UTC\nMeter: a\nTime,kW,Pas\n2025-02-13 00:00,1,PT30M\n2025-02-13 00:30,2,PT10M\n"
+    "Meter: flow\nTime,kW,Pas\n2025-02-13 00:00,1,PT60M\nFrom,To,x\n2025-02-13 00:00,2025-02-13 02:00,A\n",
     '{"readings": [{"timestamp": "2025-10-26T02:00", "value": 1.5, "quality": "good", "unit": "kW"}]}',
     '[{"meter": "a", "timestamp": 1739404800, "value": 1}, '
     '{"meter": "flow", "timestamp": "2025-02-13", "value": "x"}]',

@@ -105,3 +105,27 @@ def test_a_file_coarser_than_the_meter_is_never_taken_in_silence():
 
 def test_a_register_sent_to_an_interval_meter_is_noticed():
     assert warned(table("value", *range(1000, 1060)), QUARTERLY) == ["looks_cumulative"]
+
+
+@pytest.mark.parametrize(
+    ("body", "unit", "value", "warnings"),
+    [
+        (table("Gas (MMcf)", 2), "Mcf", 2000, []),
+        (table("gas_mmscf", 2), "Mcf", 2000, []),
+        (table("Oil bbl", 2), "gal", 84, []),
+        ("Unit: klb\n" + table("Steam", 2), "lb", 2000, ["unit_from_title"]),
+        (table("Steam (Mlb)", 2), "lb", 2000, ["unit_ambiguous"]),
+        (table("Steam (Mlb)", 2), "Mlb", 2, []),
+        (table("Output (lb)", 2000), "ton", 1, ["unit_ambiguous"]),
+        (table("value,unit", "2,km3"), "m3", 2000, ["unit_ambiguous"]),
+        (table("Gas (MMcf)", 2), "kWh", 2, ["unit_assumed"]),
+        (table("Gas MMcf", 2), "kWh", 2, ["unit_assumed"]),
+        (table("Heat [Wärmeeinheiten]", 2), "kWh", 2, ["unit_assumed"]),
+        (table("Water (1000 gal)", 2), "gal", 2, ["unit_assumed"]),
+        ("Unit: pulses\n" + table("Gas", 2), "m3", 2, ["unit_assumed"]),
+        (table("Usage (estimated)", 2), "kWh", 2, []),
+    ],
+)
+def test_a_unit_is_converted_or_its_doubt_is_told(body, unit, value, warnings):
+    shape = meter(unit=unit)
+    assert (list(read(body, shape).values()), warned(body, shape)) == ([pytest.approx(value)], warnings)

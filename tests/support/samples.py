@@ -54,3 +54,56 @@ WINCC = """"VarName";"TimeString";"VarValue";"Validity";"Time_ms"
 "flow";"13.02.2025 00:20:00";0;0;45701013888,8889
 "$RT_COUNT$";6;;;
 """
+
+
+def mscons(*groups, closing="UNT+9+1'UNZ+1+R'"):
+    """An interchange with those groups of segments after its header."""
+    opening = "UNA:+.? 'UNB+UNOC:3+1:500+2:500+250214:0800+R'UNH+1+MSCONS:D:04B:UN:2.4c'BGM+7+R-1+9'UNS+D'"
+    return opening + "".join(groups) + closing
+
+
+def channel(obis, *quantities):
+    """Quarter-hours from midnight UTC, each quantity given as `QUALIFIER:VALUE`."""
+    times = [f"2025021300{15 * n:02}?+00:303'" for n in range(4)] + ["202502130100?+00:303'"]
+    values = (f"QTY+{one}'DTM+163:{times[n]}DTM+164:{times[n + 1]}" for n, one in enumerate(quantities))
+    return f"LIN+1'PIA+5+{obis.replace(':', '?:')}:SRW'{''.join(values)}"
+
+
+def sdat(*blocks):
+    """A document with a block for each pair of a kind of metering point and its observations."""
+    body = "".join(
+        f"<rsm:MeteringData><rsm:Interval><rsm:StartDateTime>2025-02-13T00:00:00Z</rsm:StartDateTime>"
+        "<rsm:EndDateTime>2025-02-13T00:30:00Z</rsm:EndDateTime></rsm:Interval>"
+        "<rsm:Resolution><rsm:Resolution>15</rsm:Resolution><rsm:Unit>MIN</rsm:Unit></rsm:Resolution>"
+        f"<rsm:{kind}MeteringPoint><rsm:VSENationalID>CH1</rsm:VSENationalID></rsm:{kind}MeteringPoint>"
+        "<rsm:Product><rsm:ID>8716867000030</rsm:ID><rsm:MeasureUnit>KWH</rsm:MeasureUnit></rsm:Product>"
+        + "".join(
+            f"<rsm:Observation><rsm:Position><rsm:Sequence>{position}</rsm:Sequence></rsm:Position>"
+            f"<rsm:Volume>{volume}</rsm:Volume>{'<rsm:Condition>56</rsm:Condition>' * (volume > 5)}"
+            "</rsm:Observation>"
+            for position, volume in observations.items()
+        )
+        + "</rsm:MeteringData>"
+        for kind, observations in blocks
+    )
+    root = "rsm:ValidatedMeteredData_16"
+    return f'<?xml version="1.0"?>\n<{root} xmlns:rsm="http://www.strom.ch">{body}</{root}>'
+
+
+def flux(times, start="2025-02-13T00:00", stop="2025-02-13T03:00", result="_result"):
+    """A Flux answer with the values 1, 2, ... at those times."""
+    rows = "".join(f",,0,{start}:00Z,{stop}:00Z,{time}:00Z,{n},load\n" for n, time in enumerate(times, 1))
+    return f"#default,{result},,,,,,\n,result,table,_start,_stop,_time,_value,_field\n{rows}"
+
+
+MSCONS = mscons(
+    "LOC+172+DE1'", channel("1-1:1.29.0", "220:1.5", "67:2.5"), channel("1-1:5.29.0", "220:3", "20:4")
+)
+SDAT = sdat(("Consumption", {1: 1.5, 2: 6.5}), ("Production", {2: 4, 1: 3}))
+FLUX_ERROR = '\n#datatype,string,long\n,error,reference\n,"out of memory, stopped",576\n'
+OPEN_METEO = """{"latitude": 50.1, "longitude": 8.7, "utc_offset_seconds": 3600, "timezone": "Europe/Berlin",
+"hourly_units": {"time": "iso8601", "temperature_2m": "°F", "relative_humidity_2m": "%", "rain": "mm"},
+"hourly": {"time": ["2025-03-30T01:00", "2025-03-30T02:00", "2025-03-30T03:00"],
+"temperature_2m": [32, 41.0, null], "relative_humidity_2m": [80, 81, 82], "rain": [0.5, 0, 0]},
+"daily_units": {"temperature_2m_mean": "°C"},
+"daily": {"time": ["2025-03-30", "2025-03-31"], "temperature_2m_mean": [4.5, 5.5]}}"""

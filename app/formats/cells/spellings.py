@@ -48,6 +48,8 @@ _DATES = [
         r"(?P<name>@)[-/. ]*(?P<day>##?)(?:st|nd|rd|th)?[-/, ]+(?P<year>####|##)",
         r"(?P<year>####)[-/. ]+(?P<name>@)[-/. ]+(?P<day>##?)",
         r"(?P<year>####)(?P<month>##)(?P<day>##)",
+        r"(?P<year>####) (?P<month>##?) (?P<day>##?)",
+        r"(?P<day>##?)(?P<mark> )(?P<month>##?) (?P<year>####|##(?= ##?:))",
     )
 ]
 _WHOLE_MONTHS = [
@@ -70,7 +72,7 @@ _ZONE = _pattern(
     r"(?:[\[(]?(?:utc|gmt)? ?(?P<sign>[-+])(?P<hours>##?):?(?P<minutes>##)?\)?|(?P<z>z)(?![a-z]))? ?"
     r"(?:[\[(]?(?P<name>[a-z][a-z_/ .-]*)[\])]?)?"
 )
-_DASHED_CLOCK = _pattern(r"(####-##-##)[_t ](##)-(##)-(##)")
+_DASHED_CLOCK = _pattern(r"(####[- ]##[- ]##|## ## ####)[_t ](##)[- ](##)(?:[- ](##)|(?<= ##))")
 _MAY_BE_TIME = re.compile(r"00|^[^A-Za-z0]*0(?![A-Za-z]{3})|^[AaPp]\.?[Mm]|\x1b")
 """Rules out most other text cheaply: a time has two digits together, or is a lone hour."""
 _YEAR_LAST = _pattern(r"(.*@ ##?) (##?:##.*) (####)")
@@ -166,7 +168,7 @@ def _moment(text: str) -> Spelling | None:
         meridiem = 0 if half[1] or half[2] else 12
         text = " ".join(f"{text[: half.start()]} {text[half.end() :]}".split())
     if dashed := _DASHED_CLOCK.fullmatch(text):
-        text = dashed.expand(r"\1 \2:\3:\4")
+        text = dashed.expand(r"\1 \2:\3:\4").removesuffix(":")
     elif turned := _YEAR_LAST.fullmatch(text):
         text = turned.expand(r"\1 \3 \2")
     elif turned := _CLOCK_FIRST.fullmatch(text):

@@ -136,7 +136,7 @@ def _read_zone(column: Column, at: Index, spelt: Spelling, stamps: Stamps, timez
         hours, minutes = column.integers(at, spelt.offset_hours), column.integers(at, spelt.offset_minutes)
         stamps.offsets[at] = spelt.sign * (hours * 3600 + minutes * 60)
         stamps.clock[at[(hours > 15) | (minutes > 59)]] = NO_CLOCK
-    elif spelt.zone:
+    elif spelt.zone not in ("", "dst"):  # ERCOT marks the repeated hour so, and the order places it.
         found = named_zone(spelt.zone, timezone)
         if isinstance(found, int):
             stamps.offsets[at] = found

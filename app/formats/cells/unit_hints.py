@@ -33,6 +33,10 @@ _NAMES = re.compile(r"\d\d[kM]?W\b|\b(?:[KMG]W|WH)(?:\d|-[^\W\d_]{2})|[Pp]hase W
 _SCALED = re.compile(
     r"(?:[万千] ?|\b(?:x ?)?10{2,} ?|'000 ?|\b10\^?[36] ?|\b(?:tsd|thousand|тыс)\.? ?)$", re.I
 )
+_NO_UNIT = re.compile(
+    r"[\d\W]*|\d+[- ]?(?:min\w*|h|s)|avg|average|mean|sum|total|net|gross|actual|estimated|import|export|raw",
+    re.I,
+)
 _TIMES = re.compile(r" ?[x×*/] ?(?:10+|0[.,]0*1)(?![0-9]| ?[^\W\d])")
 
 
@@ -94,7 +98,24 @@ def unit_in(heading: str, target: str | None = None) -> str | None:
             _is_sure(unit) or unit == text == "W" or (unit == "W" and token.end() == len(text))
         ) and units.is_unit(unit):
             return unit
-    return None
+    trade = _trade_units(text)
+    return next((unit for unit in trade if target and fits(unit, target)), None)
+
+
+def _trade_units(text: str) -> list[str]:
+    """Words such as `MMcf` and `klb/h` in a heading, the last first; none beside a multiple or a `per`."""
+    if re.search(r"(?i)(?<![a-z])per(?![a-z])|00", text):
+        return []
+    words = [token[0] for token in _TOKEN.finditer(text)][::-1]
+    return [word for word in words if units.is_trade_unit(word.partition("/")[0]) and units.is_unit(word)]
+
+
+def unit_like(heading: str) -> str | None:
+    """The part of a heading that may be meant as its unit, known or not."""
+    text = _plain(heading)
+    bracketed = [inner.strip() for inner in re.findall(r"[(\[]([^()\[\]]{1,30})[)\]]", text)]
+    words = [token[0] for token in _TOKEN.finditer(text) if units.is_trade_unit(token[0].partition("/")[0])]
+    return next((part for part in [*bracketed[::-1], *words] if not _NO_UNIT.fullmatch(part)), None)
 
 
 def refuse_scaled(heading: str) -> None:
@@ -106,6 +127,7 @@ def refuse_scaled(heading: str) -> None:
     ):
         raise InputError(
             "unknown_unit",
-            f"The heading {heading[:60]!r} scales its unit: set unit to what its values are in.",
+            f"The heading {heading[:60]!r} scales its unit: set unit to what its values are in, such as "
+            "unit=MWh or unit=10000 kW.",
             parameter="unit",
         )

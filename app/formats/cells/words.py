@@ -60,6 +60,14 @@ END = Words(
     fin hasta fine fim alle til till *slut *loppu *päättyen intervallende periodenende *koniec
     *конец *окончание 終了 结束 종료"""
 )
+READ = Words(
+    """read reading bill billing billed invoice statement *ablese *ablesung *rechnung relevé relève facture
+    lectura factura lettura leitura *opname *avlesning *avläsning *aflæsning 検針 抄表 검침"""
+)
+"""What a bill calls the date that closes its period."""
+PREVIOUS = Words(
+    "previous prev prior last old vorherige vorige letzte alt précédent anterior precedente 前回"
+)
 PERIOD = Words(
     """hour hr he period sp slot interval stunde heure hora periodo ora uur time timme tunti
     godzina hodina óra saat час quarter viertelstunde 時刻 時間 時 コマ 时 시간 시"""
@@ -104,6 +112,7 @@ METER = Words(
     mprn nmi ean ean_code cups pod prm pdl esiid obis zähler zählpunkt zählernummer messlokation
     marktlokation compteur contador målepunkt målepunkt_id mittauspisteen_tunnus"""
 )
+NAME = Words("*name description item signal object *bezeichnung nom nombre 名称 이름")
 IDENTIFIER = Words(
     """id no nr number serial code type index idx row record unnamed account table week weekday
     year *nummer *tunnus *tyyppi *identifiant *número *código typ 番号 编号 번호"""

@@ -32,6 +32,20 @@ _HOURS = {
 }
 _OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt) ?([-+]) ?(\d\d?)(?::?(\d\d))?", re.ASCII)
 _PAIRS = {"cet/cest": "CET", "mez/mesz": "CET", "eet/eest": "EET", "wet/west": "WET", "gmt/bst": "GB"}
+_REGIONS = {
+    "central european": "CET",
+    "central europe": "CET",
+    "w. europe": "CET",
+    "romance": "CET",
+    "eastern european": "EET",
+    "aus eastern": "Australia/Sydney",
+    "eastern": "America/New_York",
+    "central": "America/Chicago",
+    "mountain": "America/Denver",
+    "pacific": "America/Los_Angeles",
+}
+_US_CLOCKS = {"ET": "eastern", "CT": "central", "MT": "mountain", "PT": "pacific"}
+_US_CLOCKS |= {f"{short[0]}PT": region for short, region in _US_CLOCKS.items()}
 
 
 @cache
@@ -49,6 +63,10 @@ def _abbreviations(timezone: str) -> dict[str, int]:
     }
 
 
+def _winter(timezone: str) -> int:
+    return min(_abbreviations(timezone).values())
+
+
 def named_zone(name: str, timezone: str) -> int | str | None:
     """A lower-case name as seconds east of UTC, or as an IANA zone. `timezone` says which CST or IST."""
     if name in _abbreviations(timezone):
@@ -58,12 +76,37 @@ def named_zone(name: str, timezone: str) -> int | str | None:
     return _PAIRS.get(name) or _places().get(name)
 
 
+def _place_in(text: str, timezone: str) -> str | None:
+    """The zone in `Eastern Time (US & Canada)` or `(UTC+01:00) Amsterdam, Berlin`, as Windows names them."""
+    regions = "|".join(map(re.escape, _REGIONS))
+    if region := re.search(rf"(?:^|[(:)] ?| in )({regions})(?: (?:standard |prevailing )?time\b|$)", text):
+        # Arizona, Queensland and others call their clocks so too, and do not change them.
+        return _REGIONS[region[1]] if _winter(_REGIONS[region[1]]) != _winter(timezone) else timezone
+    if listed := re.match(r"\((?:utc|gmt)[-+:0-9]*\) (.+)", text):
+        cities = {city.strip().replace(" ", "_") for city in listed[1].split(",")}
+        zones = sorted(zone for name, zone in _places().items() if name.rpartition("/")[2] in cities)
+        return timezone if timezone in zones else next(iter(zones), None)
+    return None
+
+
+def zone_named_by(text: str, timezone: str) -> int | str | None:
+    """The zone in a text that is labelled as one. A bare number is hours east of UTC."""
+    if hours := re.fullmatch(r"([-+]?)([01]?[0-9])(?:\.([0-9]{1,2})|:?([0-5][0-9]))?", text):
+        seconds = float(f"{hours[2]}.{hours[3] or 0}") * 3600 + int(hours[4] or 0) * 60
+        return round(-seconds if hours[1] == "-" else seconds) if seconds <= 14 * 3600 else None
+    if text.lower() in _abbreviations(timezone) and text.lower() not in ("utc", "gmt"):
+        return timezone
+    return zone_in(_US_CLOCKS.get(text, text), timezone)
+
+
 def zone_in(heading: str, timezone: str) -> int | str | None:
     """The zone that a heading such as `Time (UTC+1)` states."""
     text = heading.lower()
     for name in re.findall(r"[a-z_]+(?:/[a-z_-]+)+", text):
         if found := _PAIRS.get(name) or _places().get(name):
             return found
+    if place := _place_in(text, timezone):
+        return place
     if (offset := _OFFSET.search(text)) and int(offset[2]) <= 14:
         return int(f"{offset[1]}1") * (int(offset[2]) * 3600 + int(offset[3] or 0) * 60)
     if re.search(r"(?<![a-z])utc|utc(?![a-z])|(?<![a-z])gmt(?![a-z])", text):

@@ -1,38 +1,96 @@
 """InfluxDB's annotated CSV: several tables in one file, each under its own annotations and headings."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 
-from app.formats.cells.column import clean
+import numpy as np
+
+from app.analytics.timegrid import MICROS
+from app.formats.cells.column import Column, clean
+from app.formats.cells.stamps import StampReader
+from app.formats.feeds.flux_windows import AGGREGATES, windows_of
 from app.formats.feeds.records import table_of
 from app.formats.files.grid import Grid, check_size
+from app.formats.findings import Findings
 from app.formats.options import Limits
 from app.formats.tables.table import Table
 
-_BOOKKEEPING = ("", "result", "table", "_start", "_stop")
+_BOOKKEEPING = ("result", "table", "_start", "_stop")
+_OPENING = re.compile(rb"#group|#datatype|#default|,?result,table,|,?error,reference")
 
 
 def is_annotated(text: bytes) -> bool:
     """Whether a text is the answer to a Flux query."""
     start = text[:2000].lstrip().replace(b'"', b"")
-    return start.startswith((b"#group", b"#datatype", b"#default", b",result,table,")) and b"_time" in start
+    return bool(_OPENING.match(start) and re.search(rb"_time|_stop|error.reference", start))
 
 
-def _records(grid: Grid, headings: list[str]) -> Iterator[list[str]]:
+def _names(cells: list[str]) -> list[str] | None:
+    """The names in a row of headings. Windows that were given no time are known by their stops."""
+    if not {"_time", "_stop", "reference"} & (written := set(map(str.strip, cells))):
+        return None
+    names = [clean(cell) for cell in cells]
+    return names if written & {"_time", "_stop"} or written <= {"", "error", "reference"} else None
+
+
+def _records(grid: Grid, headings: list[str], findings: Findings) -> Iterator[list[str]]:
     places: list[int | None] = []
+    default, failed = "", False
     for at in range(len(grid)):
         cells = grid.row(at)
-        if "_time" in map(str.strip, cells):
-            names = [clean(cell) for cell in cells]
-            places = [names.index(name) if name in names else None for name in headings]
-        elif "".join(cells).strip() and not cells[0].startswith("#"):
-            found = (cells[place] if place is not None and place < len(cells) else "" for place in places)
-            yield [str(grid.numbers[at]), *found]
+        if names := _names(cells):
+            wanted = [name if name in names or name != "_time" else "_stop" for name in headings]
+            places = [names.index(name) if name in names else None for name in wanted]
+            failed = "_time" not in names and "_stop" not in names
+        elif cells[0].startswith("#"):
+            default = "".join(cells[1:2]) if cells[0] == "#default" else default
+        elif failed and "".join(cells).strip():
+            findings.export_failed(int(grid.numbers[at]), "InfluxDB", ", ".join(filter(None, cells)))
+        elif places and "".join(cells).strip():
+            result, table, *rest = (
+                cells[one] if one is not None and one < len(cells) else "" for one in places
+            )
+            yield [str(grid.numbers[at]), result or default, f"{result or default} {table}", *rest]
+
+
+def flux_table(
+    grid: Grid, limits: Limits, findings: Findings, *, stamp: str | None = None, has_spans: bool = True
+) -> tuple[Table, str | None]:
+    """All the tables as one, and what their times mark; None if neither `stamp` nor the file says."""
+    rows = (_names(grid.row(at)) or () for at in range(len(grid)))
+    names = dict.fromkeys(name for names in rows if "_time" in names or "_stop" in names for name in names)
+    headings = [name for name in names | {"_time": None} if name and name not in _BOOKKEEPING]
+    check_size(len(grid), len(headings), limits)
+    every = [*_BOOKKEEPING, *headings]
+    whole = table_of(every, _records(grid, every, findings), limits)
+    results, tables, *bounds = whole.columns[: len(_BOOKKEEPING)]
+    table = Table(headings, whole.columns[len(_BOOKKEEPING) :], whole.rows)
+    columns = (table.columns[headings.index("_time")], *bounds)
+    stamps = [StampReader(Findings(), "ymd").read(column) for column in columns]
+    sound = np.flatnonzero(np.logical_and.reduce([one.readable for one in stamps]))
+    if stamp == "start" or not len(sound):
+        return table, stamp
+    times, starts, stops = ((one.wall - one.offsets * np.int64(MICROS))[sound] for one in stamps)
+    is_aggregate = set(results.sample) <= set(AGGREGATES) and bool(results.sample)
+    windows = windows_of(times, starts, stops, tables.take(sound).codes(), is_aggregate=is_aggregate)
+    if windows is None:
+        return table, stamp or ("start" if (times == starts).any() else None)
+    seconds = np.zeros(len(table.rows), dtype=np.int64)
+    seconds[sound] = np.round(windows.lengths / MICROS)
+    lengths, codes = np.unique(seconds, return_inverse=True)
+    column = Column.of([f"PT{length}S" if length else "" for length in lengths.tolist()]).take(codes)
+    table = replace(table, headings=[*headings, "window"], columns=[*table.columns, column])
+    if has_spans and windows.partial.any():
+        findings.warn(
+            "partial_intervals",
+            f"{windows.partial.sum()} windows are cut short by the query's range, and were left out; "
+            "start and stop the range at whole windows.",
+        )
+        table = table.take(np.delete(np.arange(len(table.rows)), sound[windows.partial]))
+    return table, "end"
 
 
 def annotated_table(grid: Grid, limits: Limits) -> Table:
     """All the tables as one, with the columns that any of them has."""
-    rows = (grid.row(at) for at in range(len(grid)))
-    names = dict.fromkeys(clean(cell) for cells in rows if "_time" in map(str.strip, cells) for cell in cells)
-    headings = [name for name in names if name not in _BOOKKEEPING]
-    check_size(len(grid), len(headings), limits)
-    return table_of(headings, _records(grid, headings), limits)
+    return flux_table(grid, limits, Findings(), stamp="start")[0]

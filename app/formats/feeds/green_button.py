@@ -1,27 +1,24 @@
 """Green Button (NAESB ESPI) XML: blocks of interval readings, linked to the reading type that scales them."""
 
-import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from xml.etree.ElementTree import Element
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import ParseError, iterparse
+from dataclasses import dataclass, field, replace
 
 from app.analytics.notices import InputError
 from app.formats.cells.column import EXACT
 from app.formats.feeds.records import cell, table_of
-from app.formats.files.unpack import check_bytes
+from app.formats.feeds.xml_tree import events, fields_of, name_of
 from app.formats.options import Limits
 from app.formats.tables.table import Table
 
-HEADINGS = ("meter", "flow", "start", "end", "value", "unit", "quality")
+HEADINGS = ("meter", "flow", "start", "end", "value", "unit", "quality", "kind")
 _UNITS = {"72": "Wh", "38": "W", "73": "varh", "63": "var", "71": "VAh", "61": "VA", "31": "J", "132": "Btu"}
 _UNITS |= {"169": "therm", "42": "m3", "119": "ft3", "128": "gal", "134": "l", "23": "degC"}
 _FLOWS = {"1": "forward", "19": "reverse", "4": "net", "20": "total"}
 _UNSURE = {"7", "8", "9", "10", "11", "12", "13"}
 """Edited, estimated, questionable, derived, projected and mixed."""
+_ACCUMULATIONS = dict.fromkeys(("1", "2", "3", "9", "13", "14"), "counter") | {"4": "interval"}
+"""Bulk, continuously cumulative, cumulative, summed, latching and bounded quantities; and delta data."""
 _FIELDS = ("start", "duration", "value", "quality")
 
 
@@ -35,21 +32,10 @@ class _Entry:
         return [href for relation, href in self.links if relation in relations]
 
 
-def _name(element: Element) -> str:
-    return element.tag.rpartition("}")[2]
-
-
-def _fields(element: Element) -> dict[str, str]:
-    return {_name(inner): cell(inner.text).strip() for inner in element.iter()}
-
-
 def _entries(text: bytes, limits: Limits) -> list[_Entry]:
-    entries, depth = [_Entry()], 0
-    for event, element in iterparse(io.BytesIO(text), ("start", "end"), forbid_dtd=True):
-        depth += 1 if event == "start" else -1
-        if depth > limits.depth:
-            raise InputError("malformed_body", f"The XML is nested more than {limits.depth} levels deep.")
-        name = _name(element)
+    entries = [_Entry()]
+    for event, element in events(text, limits):
+        name = name_of(element)
         if name == "entry":
             entries.append(_Entry())
         if event == "start" or name not in ("link", "ReadingType", "IntervalReading", "entry"):
@@ -57,9 +43,9 @@ def _entries(text: bytes, limits: Limits) -> list[_Entry]:
         if name == "link":
             entries[-1].links.append((element.get("rel", ""), element.get("href", "").rstrip("/")))
         elif name == "ReadingType":
-            entries[-1].kind = _fields(element)
+            entries[-1].kind = fields_of(element)
         elif name == "IntervalReading":
-            found = _fields(element)
+            found = fields_of(element)
             entries[-1].readings.append(tuple(found.get(part, "") for part in _FIELDS))
         element.clear()
     return entries
@@ -92,17 +78,20 @@ def _records(entries: list[_Entry]) -> Iterator[list[str]]:
         point = re.search(r"UsagePoint/([^/]+)", " /".join(block.hrefs("self", "up")))
         flow, unit = kind.get("flowDirection", ""), _UNITS.get(kind.get("uom", ""), f"uom {kind.get('uom')}")
         about = [cell(point[1]).strip() if point else "", _FLOWS.get(flow, flow)]
+        accumulation = _ACCUMULATIONS.get(kind.get("accumulationBehaviour", ""), "")
         for start, duration, value, quality in block.readings:
             row += 1
             length = duration or kind.get("intervalLength", "")
             end = (
                 str(int(start) + int(length))
                 if re.fullmatch(r"[0-9]{1,12} [0-9]{1,9}", f"{start} {length}")
+                and int(length)
+                and accumulation != "counter"
                 else ""
             )
             scaled = value and f"{EXACT}{value}e{kind.get('powerOfTenMultiplier') or 0}"
             rated = "uncertain" if (quality or kind.get("defaultQuality")) in _UNSURE else "good"
-            yield [str(row), *about, start or "?", end, scaled, unit, rated]
+            yield [str(row), *about, start or "?", end, scaled, unit, rated, accumulation]
 
 
 def green_button_table(text: bytes, limits: Limits) -> Table:
@@ -110,15 +99,7 @@ def green_button_table(text: bytes, limits: Limits) -> Table:
     if b"IntervalReading" not in text:
         raise InputError(
             "unsupported_format",
-            "The body is XML or HTML without Green Button readings: send CSV, XLSX or JSON.",
+            "The body is XML or HTML without Green Button or SDAT readings: send CSV, XLSX or JSON. If it is "
+            "called .xls, open it and save it as XLSX.",
         )
-    check_bytes(len(text), limits.tree_size, "The XML")
-    if text.count(b"<") > 5 * limits.tree_rows:
-        raise InputError("too_many_rows", "The XML has too many elements: send it in parts.")
-    try:
-        entries = _entries(re.sub(rb"\A<\?xml[^>]*>", b"", text), limits)
-    except DefusedXmlException:
-        raise InputError("malformed_body", "The XML may not declare a document type or entities.") from None
-    except ParseError as error:
-        raise InputError("malformed_body", f"The body is not valid XML: {error}.") from None
-    return table_of(HEADINGS, _records(entries), limits)
+    return replace(table_of(HEADINGS, _records(_entries(text, limits)), limits), declares_kind=True)

@@ -1,6 +1,7 @@
 """Parse JSON, after measuring it: a tree takes many times the memory of its text."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,29 @@ from app.formats.options import Limits
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}:,'))
 _FIELDS = 5
 """As many values as this for each allowed object."""
+_OPENING = re.compile(rb'(?m)^(?:/\*.*?\*/)?[ \t]*(?:\[\s*)?\{\s*"[^"\n]*"\s*:')
+_COMMENT = re.compile(rb"[ \t]*(?://|#|/\*|--|<!--)")
+_NO_COMMENTS = "JSON allows no comments: take it out"
+
+
+def refuse_prefaced(text: bytes) -> None:
+    """Refuse JSON that stands below a comment or other text, which would pass for a bad table."""
+    opening = _OPENING.search(text, 0, 4000)
+    if (
+        opening
+        and re.search(rb"(?m)[}\]]\s*$", text[-2000:])
+        and not re.search(rb"(?m)^[0-9]", text[: opening.start()])
+    ):
+        is_comment = _COMMENT.match(text.lstrip(b"[ \n"))
+        cause = f"a comment. {_NO_COMMENTS}" if is_comment else "other text: send the JSON alone"
+        raise InputError("malformed_body", f"The body is JSON, but starts with {cause}.")
+
+
+def refuse_failure(tree: Any) -> None:
+    """Refuse the error that Open-Meteo or InfluxDB gave in place of an export."""
+    if isinstance(tree, dict) and set(tree) in ({"error", "reason"}, {"code", "message"}):
+        quoted = str(tree.get("reason") or tree.get("message"))[:300]
+        raise InputError("export_failed", f'The body is no export but an error, so run it again: "{quoted}".')
 
 
 def _structure(text: bytes) -> bytes:
@@ -53,4 +77,12 @@ def load(text: bytes, limits: Limits) -> tuple[Any, int]:
     try:  # This parser reads NaN and Infinity, which are then rejected by their rows.
         return json.loads(text), structure.count(b":")
     except ValueError as error:
-        raise InputError("malformed_body", f"The body is not valid JSON: {str(error)[:200]}.") from None
+        rest = error.doc[error.pos : error.pos + 9] if isinstance(error, json.JSONDecodeError) else ""
+        cause = (
+            f" There is a comment, and {_NO_COMMENTS}."
+            if _COMMENT.match(rest.encode(errors="replace"))
+            else ""
+        )
+        raise InputError(
+            "malformed_body", f"The body is not valid JSON: {str(error)[:200]}.{cause}"
+        ) from None

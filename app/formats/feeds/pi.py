@@ -10,17 +10,32 @@ from app.formats.options import Limits
 from app.formats.tables.table import Table
 
 HEADINGS = ("name", "timestamp", "value", "unit", "quality")
+_DEFAULT_COUNT = 1000
+"""The API's default `maxCount`: it answers the first so many values of a stream, and does not say so."""
+_FAILURES = ("Errors", "WebException", "Exception")
+
+
+def _texts(node: Any) -> list[str]:
+    if isinstance(node, dict):
+        return [text for name, part in node.items() if name != "StackTrace" for text in _texts(part)]
+    return [text for part in node for text in _texts(part)] if isinstance(node, list) else [cell(node)]
+
+
+def _errors(node: dict[str, Any]) -> str:
+    """What an answer, a stream or a value says went wrong."""
+    failures = [node[name] for name in _FAILURES if node.get(name)]
+    return "; ".join(filter(None, _texts(failures))) if failures else ""
 
 
 def is_pi(tree: Any) -> bool:
     """Whether parsed JSON is an answer of the PI Web API."""
     return isinstance(tree, dict) and (
-        isinstance(tree.get("Items"), list) or {"Timestamp", "Value"} <= set(tree)
+        isinstance(tree.get("Items"), list) or {"Timestamp", "Value"} <= set(tree) or bool(_errors(tree))
     )
 
 
-def _events(node: Any, name: str, unit: str) -> Iterator[tuple[Any, str, str]]:
-    """Each value, with the name and unit of its stream."""
+def _events(node: Any, name: str, unit: str, findings: Findings) -> Iterator[tuple[Any, str, str]]:
+    """Each value, and each stream that failed, with the name and unit of its stream."""
     if not isinstance(node, dict):
         yield node, name, unit
         return
@@ -28,9 +43,19 @@ def _events(node: Any, name: str, unit: str) -> Iterator[tuple[Any, str, str]]:
     if "Timestamp" in node:
         yield node, name, unit
         return
-    inner = node.get("Items", [node.get("Value")])
+    name, has_failed = cell(node.get("Name")) or name, bool(_errors(node))
+    inner = node.get("Items", [node.get("Value")] if node.get("Value") or not has_failed else []) or []
+    is_full = isinstance(inner, list) and len(inner) == _DEFAULT_COUNT
+    if is_full and isinstance(inner[0], dict) and "Timestamp" in inner[0]:
+        findings.warn(
+            "truncated",
+            f"{repr(name[:60]) if name else 'The stream'} has exactly {_DEFAULT_COUNT:,} values, at which PI "
+            "cuts an answer short by default: ask again with a larger maxCount, or from the last time on.",
+        )
     for item in inner if isinstance(inner, list) else [inner]:
-        yield from _events(item, cell(node.get("Name")) or name, unit)
+        yield from _events(item, name, unit, findings)
+    if has_failed:
+        yield node, name, unit
 
 
 def _value(value: Any) -> str:
@@ -42,7 +67,10 @@ def _value(value: Any) -> str:
 
 
 def _records(tree: Any, findings: Findings) -> Iterator[list[str]]:
-    for row, (event, name, unit) in enumerate(_events(tree, "", ""), 1):
+    for row, (event, name, unit) in enumerate(_events(tree, "", "", findings), 1):
+        if isinstance(event, dict) and (errors := _errors(event)):
+            findings.export_failed(row, f"PI, of {name[:60]!r}," if name else "PI", errors)
+            continue
         if not isinstance(event, dict) or "Value" not in event:
             findings.reject_row(row, "malformed_row", "A PI item needs a Timestamp and a Value.")
             continue

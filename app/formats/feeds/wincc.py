@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.analytics.resample import GOOD, MeterShape
+from app.analytics.resample import MeterShape
 from app.formats.cells.column import Column
 from app.formats.cells.stamps import StampReader
 from app.formats.clock import place
@@ -10,6 +10,7 @@ from app.formats.fields import FIRST_DAY, LAST_DAY
 from app.formats.findings import Findings
 from app.formats.options import ReadOptions
 from app.formats.parsed import Batch
+from app.formats.refit import with_gaps_at
 from app.formats.tables.table import Table
 
 _STOPS = ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$")
@@ -36,11 +37,4 @@ def with_stops(
     stamps = stamps.take(stamps.readable & (stamps.days >= FIRST_DAY) & (stamps.days < LAST_DAY))
     zeros = np.zeros(len(stamps.days))
     times = place(stamps, options.timezone or shape.timezone, ends=False, ordered=True, values=zeros).times
-    times = np.setdiff1d(times[times > batch.times[0]], batch.times)
-    at = np.searchsorted(batch.times, times)
-    gaps = np.full(len(at), None if shape.kind == "state" else np.nan)
-    return Batch(
-        np.insert(batch.times, at, times),
-        np.insert(batch.values, at, gaps),
-        np.insert(batch.quality, at, GOOD),
-    )
+    return with_gaps_at(batch, times[times > batch.times[0]])

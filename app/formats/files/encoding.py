@@ -32,7 +32,7 @@ _CODE_PAGES = [
 _CODE_PAGES += ["cp1257", "cp1255", "cp1256", "cp874", "cp850", "mac_roman"]
 _BINARY = {
     b"%PDF": "a PDF",
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted workbook",
+    b"\xd0\xcf\x11\xe0": "an encrypted workbook or another Office file",
     b"PAR1": "a Parquet file",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",

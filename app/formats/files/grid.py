@@ -31,10 +31,10 @@ def check_size(rows: int, columns: int, limits: Limits) -> None:
         (rows * columns, limits.cells, "cells"),
     ):
         if count > most:
-            raise InputError(
-                "too_many_rows",
-                f"The body has more than {most:,} {what}: send it in parts, or use `enbase import`.",
-            )
+            advice = "send it in parts, or use `enbase import`"
+            if what == "columns":
+                advice = "export fewer, or check the file's line ends"
+            raise InputError("too_many_rows", f"The body has more than {most:,} {what}: {advice}.")
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,10 @@ class Grid:
         """One row's cells as written."""
         marks = self.marks[self.firsts[at] : self.firsts[at] + self.widths[at] + 1].tolist()
         return [self.data[low + 1 : high].decode(errors="replace") for low, high in pairwise(marks)]
+
+    def take(self, rows: Index) -> "Grid":
+        """Only those rows."""
+        return Grid(self.data, self.marks, self.firsts[rows], self.widths[rows], self.numbers[rows])
 
     def column(self, place: int, rows: Index) -> Column:
         """The cells at that place in those rows; empty where a row is too short."""

@@ -1,10 +1,13 @@
-"""Excel workbooks. What the library would allocate is measured first, since it lays a sheet out densely."""
+"""Workbooks. What the library would allocate is measured first, since it lays a sheet out densely."""
 
 import datetime as dt
 import io
+import pickle
 import re
+import subprocess
+import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
@@ -15,6 +18,7 @@ from app.analytics.notices import InputError
 from app.formats.cells.column import CELL, EXACT, ROW
 from app.formats.cells.kinds import Kind, kind_of
 from app.formats.cells.words import fold
+from app.formats.files import sheet_process
 from app.formats.files.grid import Grid, check_size, from_rows, plain_digits
 from app.formats.files.unpack import check_bytes
 from app.formats.findings import Findings
@@ -26,11 +30,26 @@ _STRING_END = re.compile(rb"</(?:\w+:)?si>|<(?:\w+:)?si/>")
 _COUNT = re.compile(rb"""uniqueCount\s*=\s*["']([0-9]{1,30})""")
 _CELL_COST = 4
 """A workbook's cell takes as much memory as this many of a text file's."""
+_COMPOUND = b"\xd0\xcf\x11\xe0"
+_XLS_STREAMS = tuple(name.encode("utf-16-le") for name in ("Workbook\0", "Book\0", "WORKBOOK\0"))
+_BASE_MEMORY, _CELL_MEMORY = 2**28, 150
+"""In bytes, for the process that reads an .xls or .ods file: the interpreter, and each cell."""
+_SECONDS_A_MEBIBYTE = 2
+Rows = Iterator[list[str]]
 
 
 def is_workbook(files: dict[str, bytes]) -> bool:
     """Whether an archive's files are those of an XLSX workbook."""
     return "xl/workbook.xml" in files
+
+
+def other_kind(content: bytes, files: dict[str, bytes]) -> str | None:
+    """`xls`, `xlsb` or `ods`, if the content is such a workbook. `files` are those of its archive."""
+    if content.startswith(_COMPOUND) and any(name in content for name in _XLS_STREAMS):
+        return "xls"
+    if b"opendocument.spreadsheet" in files.get("mimetype", b""):
+        return "ods"
+    return "xlsb" if "xl/workbook.bin" in files else None
 
 
 def _check_extent(sheet: bytes, limits: Limits) -> None:
@@ -44,7 +63,7 @@ def _check_extent(sheet: bytes, limits: Limits) -> None:
         lines = re.split(rb"<(?:\w+:)?row\b", sheet)
         rows, columns = rows + len(lines), max(line.count(b"<") for line in lines) // 4
     check_size(rows, columns, limits)
-    check_size(rows * columns * _CELL_COST // limits.columns, limits.columns, limits)
+    check_size(rows * columns * _CELL_COST // 1000, 1000, limits)
 
 
 def _check(files: dict[str, bytes], limits: Limits) -> None:
@@ -73,7 +92,7 @@ def _readable() -> Iterator[None]:
 def _text(cell: Any) -> str:
     if isinstance(cell, str):
         return plain_digits(cell).replace(CELL, " ").replace(ROW, " ")
-    if isinstance(cell, float):
+    if isinstance(cell, float) or type(cell) is int:
         return EXACT + repr(cell).removesuffix(".0")
     if isinstance(cell, dt.datetime | dt.time):  # Dates that are filled down drift by milliseconds.
         day = cell if isinstance(cell, dt.datetime) else dt.datetime.combine(dt.date(1900, 1, 1), cell)
@@ -94,21 +113,21 @@ def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:
             yield [""] * (sheet.end[1] + 1 - len(row) if sheet.end else 0) + [_text(cell) for cell in row]
 
 
-def _dated_rows(sheet: CalamineSheet) -> int:
-    rows = islice(_rows(sheet), 200)
-    return sum(any(kind_of(cell) in (Kind.DATE, Kind.SERIAL) for cell in row[:30]) for row in rows)
+def _dated_rows(rows: Iterable[list[str]]) -> int:
+    return sum(
+        any(kind_of(cell) in (Kind.DATE, Kind.SERIAL) for cell in row[:30]) for row in islice(rows, 200)
+    )
 
 
-def _choose(book: CalamineWorkbook, wanted: str | None) -> str:
-    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    names = [sheet.name for sheet in sheets]
+def _choose(visible: dict[str, bool], rows_of: Callable[[str], Rows], wanted: str | None) -> str:
+    names = list(visible)
     if wanted is not None:
         found = [name for name in names if fold(name) == fold(wanted)]
         found = found or [name for number, name in enumerate(names, 1) if str(number) == wanted]
     else:
-        found = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+        found = [name for name in names if visible[name]]
         if 1 < len(found) <= 50:
-            counts = {name: _dated_rows(book.get_sheet_by_name(name)) for name in found}
+            counts = {name: _dated_rows(rows_of(name)) for name in found}
             most = max(counts.values())
             found = [name for name in found if counts[name] > 6 or 2 * counts[name] > most] or found[:1]
     if len(found) != 1:
@@ -131,5 +150,45 @@ def read_workbook(files: dict[str, bytes], sheet: str | None, limits: Limits, fi
                 archive.writestr(*files.popitem())
         checked.seek(0)
         book = CalamineWorkbook.from_filelike(checked)
-        findings.read_as["sheet"] = name = _choose(book, sheet)
+        visible = {
+            one.name: one.visible == SheetVisibleEnum.Visible
+            for one in book.sheets_metadata
+            if one.typ == SheetTypeEnum.WorkSheet
+        }
+        name = _choose(visible, lambda name: _rows(book.get_sheet_by_name(name)), sheet)
+        findings.read_as["sheet"] = name
         return from_rows(_rows(book.get_sheet_by_name(name)), limits)
+
+
+def _sheets_apart(content: bytes, limits: Limits) -> list[tuple[str, bool, list[list[Any]]]]:
+    cells = limits.cells // _CELL_COST
+    memory = _BASE_MEMORY + _CELL_MEMORY * cells + 2 * len(content)
+    command = [sys.executable, "-P", sheet_process.__file__, str(cells), str(memory)]
+    try:
+        seconds = 30 + _SECONDS_A_MEBIBYTE * limits.size / 2**20
+        done = subprocess.run(command, input=content, capture_output=True, timeout=seconds, check=False)
+    except subprocess.TimeoutExpired:
+        raise InputError("malformed_body", "The workbook takes too long to read: save it as CSV.") from None
+    if done.returncode == sheet_process.UNREADABLE:
+        cause = done.stdout.decode(errors="replace")
+        raise InputError("malformed_body", f"The workbook cannot be read: {cause}")
+    if done.returncode:
+        raise InputError(
+            "too_many_rows",
+            f"The workbook is damaged, or has more than {cells:,} cells: save the readings as CSV.",
+        )
+    check_bytes(len(done.stdout), limits.size)
+    return pickle.loads(done.stdout)
+
+
+def read_other_workbook(content: bytes, sheet: str | None, limits: Limits, findings: Findings) -> Grid:
+    """The cells of the sheet that holds the readings, in an .xls, .xlsb or .ods file."""
+    sheets = _sheets_apart(content, limits)
+    cells = {name: rows for name, _, rows in sheets}
+
+    def rows_of(name: str) -> Rows:
+        return ([_text(cell) for cell in row] for row in cells[name])
+
+    with _readable():
+        findings.read_as["sheet"] = name = _choose({name: shown for name, shown, _ in sheets}, rows_of, sheet)
+        return from_rows(rows_of(name), limits)

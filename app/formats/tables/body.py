@@ -13,6 +13,8 @@ from app.formats.cells.words import TOTAL
 from app.formats.fields import LARGEST
 from app.formats.files.grid import Grid
 from app.formats.findings import Findings
+from app.formats.options import ReadOptions
+from app.formats.tables.blocks import Block, block_names, chosen_rows, find_blocks
 from app.formats.tables.header import Header, find_header
 from app.formats.tables.table import DAY_ROW, Table
 
@@ -20,6 +22,7 @@ _MOST_ODD_CELLS = 200_000
 """Past this many cells in rows without a time, such rows are all taken for bad readings."""
 _FEWEST_ODD_CELLS = 3000
 """So many are looked at even where hardly a row has a time."""
+_LISTED_COLUMNS = 200
 
 
 def _holds(column: Column, kinds: tuple[Kind, ...]) -> NDArray[np.bool_]:
@@ -73,17 +76,22 @@ def _ends_in_total(grid: Grid, rows: Index) -> bool:
     return len(rows) > 3 and any(codes[-1] and not codes[:-1].any() for codes in labels)
 
 
-def _readings(
-    grid: Grid, rows: Index, header: Header, anchors: dict[int, Column], findings: Findings
-) -> Index:
-    """Which of those rows are readings, sound or not."""
+def _timed(grid: Grid, rows: Index, header: Header, anchors: dict[int, Column]) -> tuple[Index, Index]:
+    """Which of those rows have a time, and the positions of the others that are to be looked at."""
     timed = np.logical_and.reduce([_holds(anchors[place], kinds) for place, kinds in header.anchors.items()])
     if timed[-1:].any() and _ends_in_total(grid, rows):
         timed[-1] = False
     odd = np.flatnonzero(~timed)
     most = _MOST_ODD_CELLS if 5 * timed.sum() > len(rows) else _FEWEST_ODD_CELLS
-    odd = odd[(np.cumsum(grid.widths[rows[odd]]) <= most) | (odd >= len(rows) - 10)]
+    return timed, odd[(np.cumsum(grid.widths[rows[odd]]) <= most) | (odd >= len(rows) - 10)]
+
+
+def _readings(
+    grid: Grid, rows: Index, header: Header, timed: Index, odd: Index, blocks: list[Block], findings: Findings
+) -> Index:
+    """Which of those rows are readings, sound or not."""
     kept = np.ones(len(rows), dtype=bool)
+    over_blocks = {at for block in blocks[1:] for at in range(block.top, block.start)}
     last = int(np.flatnonzero(timed)[-1]) if timed.any() else len(rows)
     shown: list[int] = []
     since = 0
@@ -94,7 +102,11 @@ def _readings(
             0 < last < at < last + 4 and _sums(grid, rows[:at][kept[:at]], cells, header)
         )
         since = at + 1
-        if is_sum or _is_aside(cells, header, is_last=at > last, is_apart=is_apart):
+        if (
+            is_sum
+            or rows[at] in over_blocks
+            or _is_aside(cells, header, is_last=at > last, is_apart=is_apart)
+        ):
             kept[at] = False
             shown += [int(grid.numbers[rows[at]])] * any(cells)
     if shown:
@@ -164,13 +176,27 @@ def _warn_of_dated_titles(header: Header, findings: Findings) -> None:
 
 def to_table(grid: Grid, separator: str | None, header_row: int | None, findings: Findings) -> Table:
     """The table that a grid holds."""
+    return chosen_table(grid, separator, ReadOptions(header_row=header_row), findings)[0]
+
+
+def chosen_table(
+    grid: Grid, separator: str | None, options: ReadOptions, findings: Findings
+) -> tuple[Table, ReadOptions]:
+    """The table that a grid holds, or the one asked for of several, and the options left to apply."""
     sizes = grid.marks[grid.firsts + grid.widths] - grid.marks[grid.firsts]
     filled = np.flatnonzero(sizes > grid.widths).astype(np.int32)
-    header = find_header(grid, filled, header_row)
+    header = find_header(grid, filled, options.header_row)
     rows = filled[filled >= header.start]
-    _warn_of_dated_titles(header, findings)
     made = {place: grid.column(place, rows) for place in header.anchors}
-    kept = _readings(grid, rows, header, made, findings)
+    timed, odd = _timed(grid, rows, header, made)
+    blocks = find_blocks(grid, rows, odd, header)
+    if blocks and (chosen := chosen_rows(grid, blocks, options.where or (), options.value_column)):
+        kept, used = chosen
+        findings.read_as |= {"where": used} if used else {}
+        rest = {"where": [pair for pair in options.where or () if pair not in used], "header_row": None}
+        return chosen_table(grid.take(kept), separator, options.model_copy(update=rest), findings)
+    _warn_of_dated_titles(header, findings)
+    kept = _readings(grid, rows, header, timed, odd, blocks, findings)
     if not kept.all():
         rows, made = rows[kept], {}
     most = int(grid.widths[rows].max(initial=0))
@@ -193,7 +219,8 @@ def to_table(grid: Grid, separator: str | None, header_row: int | None, findings
         separator,
         number,
         columns[width:],
+        block_names(grid, blocks) if blocks else {},
     )
-    findings.read_as["columns"] = table.choices(range(width))
+    findings.read_as["columns"] = table.choices(range(min(width, _LISTED_COLUMNS)))
     table = _without_short_rows(table, grid.widths[rows], findings)
-    return table if table.is_wide else without_long_rows(table, findings)
+    return table if table.is_wide else without_long_rows(table, findings), options

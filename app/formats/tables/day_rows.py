@@ -108,11 +108,24 @@ def _labels(family: Family) -> list[str]:
     return labels
 
 
+def _has_own_clock(table: Table) -> bool:
+    """Whether the rows are times within their days. Numbered columns are then harmonics or the like."""
+    if Kind.DATE not in table.kinds:
+        return False
+    date = table.kinds.index(Kind.DATE)
+    dates = table.columns[date].sample
+    if table.kinds[date + 1 : date + 2] == [Kind.CLOCK]:
+        return len(set(table.columns[date + 1].sample)) > 1 and len(set(dates)) < len(dates)
+    return (
+        len({text.partition(":")[0][-2:] + text.partition(":")[2][:2] for text in dates if ":" in text}) > 2
+    )
+
+
 def made_long(
     table: Table, options: ReadOptions, unit: str | None, limits: Limits, findings: Findings
 ) -> tuple[Table, ReadOptions] | None:
     """The table with a row for each reading, and the options that read it; None if its rows are not days."""
-    families = families_of(table) if table.is_wide else {}
+    families = families_of(table) if table.is_wide and not _has_own_clock(table) else {}
     name = _choose(table, families, options.value_column, unit) if families else None
     if name is None:
         return None

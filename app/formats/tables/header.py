@@ -83,10 +83,21 @@ def _main_block(rows: list[_Row]) -> list[_Row]:
             blocks[-1].append(row)
     best: list[_Row] = []
     for block in filter(None, blocks):
-        outlines = {row.outline for row in block}
-        if not best or (best[-1].outline not in outlines and _weight(block) >= _weight(best)):
+        outlines = {row.outline for row in [row for row in block if row.outline[:-1]] or block}
+        if not best or (
+            best[-1].outline not in outlines
+            and _weight(block) >= _weight(best)
+            and not _is_series(best, block)
+        ):
             best = block
     return [row for row in rows if best and row.at >= best[0].at]
+
+
+def _is_series(block: list[_Row], later: list[_Row]) -> bool:
+    """Whether a block above another holds readings too: several, and timed as the later ones are."""
+    timed = {row.outline[:-1] for row in later} - {()}
+    alike = [row for row in block if row.outline[:-1] in timed and set(NUMERIC) & set(row.kinds)]
+    return len(alike) > 1 and (alike[0].outline in {row.outline for row in later} or len(alike) > 3)
 
 
 def _weight(block: list[_Row]) -> int:

@@ -14,9 +14,8 @@ from app.formats.findings import Findings
 from app.formats.options import Limits, ReadOptions
 from app.formats.parsed import Batch, Meters
 from app.formats.tables import roles
-from app.formats.tables.readings import TableReader, is_daily
+from app.formats.tables.readings import TableReader, time_columns
 from app.formats.tables.table import Table
-from app.formats.tables.time_columns import TimeColumns
 
 
 def meters_by_heading(
@@ -38,8 +37,14 @@ def _meter_column(table: Table, meters: Meters, options: ReadOptions) -> int | N
         return table.find(options.meter_column, "meter_column")
     renamed = fields.meter_ids(options)
     places = [at for at, kind in enumerate(table.kinds) if kind not in (Kind.DATE, Kind.CLOCK, Kind.BLANK)]
+    if options.value_column:
+        places = sorted(set(places) - set(table.matches(options.value_column)))
     headed = [at for at in places if METER.spell(table.headings[at])]
-    texts = [at for at in places if table.kinds[at] == Kind.TEXT or at in headed or not any(table.headings)]
+    texts = [
+        at
+        for at in places
+        if table.kinds[at] == Kind.TEXT or at in headed or table.is_block(at) or not any(table.headings)
+    ]
     known = {
         at: sum(meters(renamed.get(text, text)) is not None for text in table.columns[at].sample)
         / len(table.columns[at].sample)
@@ -67,7 +72,7 @@ def _long(
     owners = fields.owners_of(table.columns[place], meters, options, table.rows, findings)
     if not owners.ids:
         return {}
-    times = TimeColumns(table, options, is_daily=is_daily(owners.shapes))
+    times = time_columns(table, options, owners.shapes)
     taken = times.places | tested | {place}
     alike = len({(shape.unit, shape.kind) for shape in owners.shapes}) == 1
     value = roles.value_column(table, options, taken, owners.shapes[0] if alike else None)
@@ -79,7 +84,7 @@ def _wide(
     table: Table, meters: Meters, options: ReadOptions, tested: set[int], limits: Limits, findings: Findings
 ) -> dict[str, Batch]:
     found = meters_by_heading(table, meters, options)
-    times = TimeColumns(table, options, is_daily=is_daily([shape for _, shape in found.values()]))
+    times = time_columns(table, options, [shape for _, shape in found.values()])
     found = {at: meter for at, meter in found.items() if at not in times.places}
     if options.value_column:
         wanted = table.find(options.value_column, "value_column")

@@ -13,21 +13,31 @@ from app.formats import fields
 from app.formats.cells.column import Column, Index
 from app.formats.cells.numbers import read_numbers
 from app.formats.cells.stamps import StampReader, Stamps
-from app.formats.cells.words import POWER, fold, says_missing
+from app.formats.cells.words import POWER, READ, fold, says_missing
 from app.formats.fields import UNKNOWN, Owners
 from app.formats.findings import Findings
 from app.formats.options import ReadOptions
 from app.formats.parsed import Batch
 from app.formats.series import Series, to_batch
 from app.formats.tables import roles, several
+from app.formats.tables.lengths import lengths_in, names_length
 from app.formats.tables.table import Table, listed
 from app.formats.tables.time_columns import TimeColumns, When
 from app.formats.tables.times import read_times, stamp_in_titles
+from app.formats.tables.titles import open_meteo_stamp
 
 
 def is_daily(shapes: list[MeterShape]) -> bool:
     """Whether all those meters take a reading a day or fewer."""
     return bool(shapes) and all(one.interval and one.interval.nominal >= DAY_SECONDS for one in shapes)
+
+
+def time_columns(table: Table, options: ReadOptions, shapes: list[MeterShape]) -> TimeColumns:
+    """The times of a table for those meters."""
+    is_billed = bool(shapes) and all(
+        one.kind in ("interval", "rate") and one.interval and one.interval.months for one in shapes
+    )
+    return TimeColumns(table, options, is_daily=is_daily(shapes), is_billed=is_billed)
 
 
 @dataclass
@@ -56,6 +66,7 @@ class TableReader:
                 self.findings, options.date_order, options.timezone or owners.timezone, owners.interval
             )
             stamps = read_times(table, when, options.stamp, reader, zone_given=options.timezone is not None)
+            self._add_lengths(stamps, when, value, owners)
             parts = [table.columns[at] for at in (*when.date, *when.clock)]
             used = (owners.codes != UNKNOWN) & ((parts[-1].lengths > 0) | (table.columns[value].lengths > 0))
             self._stamps[when] = stamps, fields.sound_times(stamps, parts, table.rows, self.findings, used)
@@ -64,6 +75,41 @@ class TableReader:
             if when.clock:
                 self.findings.read_as.setdefault("date_column", names[0])
         return self._stamps[when]
+
+    def _add_lengths(self, stamps: Stamps, when: When, value: int, owners: Owners) -> None:
+        """Take the lengths from a column of them, and warn of any time or length that is left unread."""
+        table, unread = self.table, self.times.besides(value)
+        is_log = all(shape.kind == "state" for shape in owners.shapes)
+        free = [
+            at for at in range(len(table.columns)) if at not in {value, *when.places, *self.meter_columns}
+        ]
+        if stamps.lengths is None and (
+            stated := lengths_in(table, free, stamps, owners.interval, is_log=is_log)
+        ):
+            place, stamps.lengths = stated
+            self.findings.read_as.setdefault("length_column", table.name(place))
+            unread = [at for at in unread if at != place]
+        elif stamps.lengths is None and is_log:
+            unread += [at for at in free if names_length(table.headings[at]) and at not in unread]
+        if when.end and all(shape.kind == "counter" for shape in owners.shapes):
+            unread += [at for at in when.end.places if at not in when.date]
+        elif when.end:
+            self.findings.read_as.setdefault("end_column", table.name(when.end.places[-1]))
+        if unread:
+            self.findings.warn(
+                "time_column_ignored",
+                f"The readings were timed by {table.names([*when.date, *when.clock])}, and "
+                f"{table.names(unread)} had no part in it; set time_column if that is wrong.",
+            )
+        is_read_date = (
+            when.role == "end" and READ.within(table.headings[when.date[0]]) and not stamps.has_clock
+        )
+        if is_read_date and stamps.lengths is None and not self.options.stamp:
+            self.findings.warn(
+                "stamp_inferred",
+                f"{table.name(when.date[0])!r} was taken as the end of each bill's period; set stamp=start "
+                "if it is the start.",
+            )
 
     def pace(self, value: int, owners: Owners) -> float:
         """The usual time between the table's rows, in microseconds."""
@@ -128,6 +174,12 @@ class TableReader:
                 f"{heading[:60]!r} sounds like power but states no unit. Plain numbers were taken as "
                 f"{target}; set unit=kW if they are mean power.",
             )
+        if not stated and target and not is_named and (unread := roles.unread_unit(self.table, value)):
+            self.findings.warn(
+                "unit_assumed",
+                f"{unread[:60]!r} is not known as a unit that converts to {target}, so the values under "
+                f"{heading[:60]!r} were taken as {target}; set unit if they are in another.",
+            )
         return stated and (np.zeros(rows, dtype=np.int8) if stated[0] is None else stated[0], stated[1])
 
     def _numbers(self, series: Series, value: int, among: Index) -> Index:
@@ -175,6 +227,10 @@ class TableReader:
         self.findings.reject(series.rows, np.flatnonzero(long), "invalid_value", lambda _: fields.LONG_LABEL)
         return series.take(~long)
 
+    def _refuse_conflicts(self, free: list[int], value: int, ones: Index, others: Index) -> None:
+        several.refuse_parted_conflicts(self.table, free, ones, others)
+        several.refuse_finer_times(self.table, self.times.besides(value), ones)
+
     def read(self, value: int, owners: Owners, *, among: Index | None = None) -> dict[str, Batch]:
         """The batches that one column of values gives its meters."""
         table, when = self.table, self.times.of(value)
@@ -189,7 +245,10 @@ class TableReader:
             self._quality(rated, value),
             self._units(value, owners),
             "start" if stamps.is_range else when.role or stamp_in_titles(table),
+            step_may_change=True,
         )
+        if stamps.has_clock:
+            series.stamp = series.stamp or open_meteo_stamp(table, value)
         labelled = owners.labelled
         if (sound & ~labelled).any():
             sound = self._numbers(series, value, sound & ~labelled) | (sound & labelled)
@@ -204,10 +263,13 @@ class TableReader:
         for meter, shape, at in owners.each(sound):
             part = series.take(at)
             part = self._labels(part, value) if shape.kind == "state" else part
-            conflict = partial(several.refuse_parted_conflicts, table, free)
+            if table.declares_kind and shape.kind != "state":
+                several.refuse_other_kind(table, part.origins, part.values, shape, self.findings)
+            conflict = partial(self._refuse_conflicts, free, value)
             batches[meter] = to_batch(
                 part, shape, self.options, self.findings, conflict if len(owners.ids) < 50 else None
             )
+        several.warn_of_blocks(table, free, self.findings)
         return batches
 
 
@@ -215,7 +277,7 @@ def read_table(
     table: Table, shape: MeterShape, options: ReadOptions, tested: set[int], findings: Findings
 ) -> Batch:
     """One meter's readings. `tested` are the columns that `where` has dealt with."""
-    times = TimeColumns(table, options, is_daily=is_daily([shape]))
+    times = time_columns(table, options, [shape])
     taken = times.places | tested
     named = table.find(options.meter_column, "meter_column") if options.meter_column else None
     value = roles.value_column(table, options, taken | ({named} if named is not None else set()), shape)

@@ -8,7 +8,7 @@ from app.analytics.resample import MeterShape
 from app.formats.cells.column import Index
 from app.formats.cells.kinds import NUMERIC, Kind
 from app.formats.cells.quality import quality_word
-from app.formats.cells.unit_hints import fits, is_sure_unit, refuse_scaled, unit_in, written_unit
+from app.formats.cells.unit_hints import fits, is_sure_unit, refuse_scaled, unit_in, unit_like, written_unit
 from app.formats.cells.words import (
     IDENTIFIER,
     METER,
@@ -24,7 +24,9 @@ from app.formats.cells.words import (
 )
 from app.formats.findings import Findings
 from app.formats.options import ReadOptions
+from app.formats.tables.lengths import names_length
 from app.formats.tables.table import Table
+from app.formats.tables.titles import labelled
 
 _YES = ("true", "yes", "wahr", "ja", "1")
 DENIALS = ("false", "no", "falsch", "nein", "0")
@@ -38,6 +40,8 @@ def is_identifier(table: Table, place: int) -> bool:
     heading, sample = table.headings[place], table.columns[place].sample
     if VALUE.within(heading) or unit_in(heading):
         return False
+    if table.is_block(place):
+        return True
     if QUALITY.within(heading) or ZONE.spell(heading) or SOUND.spell(heading) or heading == "Time_ms":
         return True
     if TIME.within(heading) and table.kinds[place] == Kind.SERIAL:
@@ -45,11 +49,10 @@ def is_identifier(table: Table, place: int) -> bool:
     if not all(text.isascii() and text.isdigit() for text in sample):
         return False
     is_long_code = len(set(sample)) == 1 and len(sample[0]) > 7
+    is_id = METER.spell(heading) and not re.search("[0-9]", heading)
     ends = [table.columns[place].text(at) for at in (0, -1)]
     is_count = place == 0 and ends[0] in ("0", "1") and ends[1] == str(int(ends[0]) + len(table.rows) - 1)
-    return (
-        is_long_code or is_count or METER.spell(heading) or IDENTIFIER.within(heading) or TIME.within(heading)
-    )
+    return is_long_code or is_count or is_id or IDENTIFIER.within(heading) or TIME.within(heading)
 
 
 def measured(table: Table, taken: set[int]) -> list[int]:
@@ -80,10 +83,17 @@ def _narrowed(table: Table, found: list[int], shape: MeterShape | None) -> list[
     plain = [at for at in found if PLAIN_VALUE.spell(table.headings[at])]
     if plain:
         return plain
-    found = [at for at in found if not MONEY.within(table.headings[at])] or found
+    found = [
+        at for at in found if not (MONEY.within(table.headings[at]) or names_length(table.headings[at]))
+    ] or found
     if shape is not None and shape.unit:
         stated = {at: _heading_unit(table, at, shape.unit) for at in found}
         fitting = [at for at in found if fits(stated[at] or shape.unit, shape.unit)]
+        if any(stated[at] for at in fitting):
+            others = {at: unit_like(table.headings[at]) or "" for at in fitting if not stated[at]}
+            fitting = [
+                at for at in fitting if stated[at] or len(others[at]) < 2 or not units.is_unit(others[at])
+            ]
         # A column that states no unit is not the answer merely because the others are ruled out.
         if any(stated[at] or VALUE.within(table.headings[at]) for at in fitting):
             found = fitting
@@ -94,7 +104,7 @@ def value_column(table: Table, options: ReadOptions, taken: set[int], shape: Met
     """The one column of values."""
     if options.value_column:
         return table.find(options.value_column, "value_column", NUMERIC)
-    rest = [at for at in range(len(table.columns)) if at not in taken]
+    rest = [at for at in range(len(table.columns)) if at not in taken and not table.is_block(at)]
     plain = [at for at in rest if PLAIN_VALUE.spell(table.headings[at])]
     numbers = measured(table, taken)
     if len(plain) == 1:
@@ -107,6 +117,11 @@ def value_column(table: Table, options: ReadOptions, taken: set[int], shape: Met
         found = _narrowed(table, sorted(numbers + rivals), shape)
     else:
         found = []
+    others = (
+        rest
+        if shape is not None and shape.kind == "state"
+        else [at for at in rest if table.kinds[at] in NUMERIC]
+    )
     if not found:
         found = [at for at in rest if not (UNIT.spell(table.headings[at]) or METER.spell(table.headings[at]))]
         found = [at for at in found if table.kinds[at] != Kind.BLANK or table.headings[at]] or found
@@ -115,11 +130,12 @@ def value_column(table: Table, options: ReadOptions, taken: set[int], shape: Met
             at for at in found if VALUE.within(table.headings[at]) or fold(table.headings[at]) == "state"
         ] or found
     if len(found) != 1:
+        offered = list(dict.fromkeys([*found, *others])) or list(range(len(table.columns)))
         raise InputError(
             "ambiguous_value_column" if found else "no_value_column",
-            f"Set value_column to the column of values: {table.names(found or range(len(table.columns)))}.",
+            f"Set value_column to the column of values: {table.names(offered)}.",
             parameter="value_column",
-            choices=table.choices(found or range(len(table.columns))),
+            choices=table.choices(offered),
         )
     return found[0]
 
@@ -190,22 +206,28 @@ def _column_units(table: Table, value: int, taken: set[int], target: str | None)
     return None
 
 
-def _title_unit(table: Table) -> str | None:
-    found = set()
-    for number, row in enumerate(table.titles):
+def _title_unit(table: Table, target: str | None) -> str | None:
+    stated = map(written_unit, labelled(table, UNIT))
+    found = {
+        unit
+        for unit in stated
+        if is_sure_unit(unit) or (target and units.is_unit(unit) and fits(unit, target))
+    }
+    for row in table.titles:
         cells = [cell for cell in row if cell]
-        for at, cell in enumerate(row):
-            label, _, after = cell.partition(":")
-            if UNIT.spell(label):
-                below = table.titles[number + 1][at : at + 1] if number + 1 < len(table.titles) else []
-                found |= set(map(written_unit, filter(is_sure_unit, [after, *row[at + 1 : at + 2], *below])))
         if (
             len(cells) == 1
             and re.search(r"[(\[]|\b(?:in|en) ", cells[0])
             and not re.search(r"\d ?[kM]?(?:W|VA)", cells[0])
         ):
-            found |= {unit for unit in [unit_in(cells[0])] if unit}
+            found |= {unit for unit in [unit_in(cells[0], target)] if unit}
     return found.pop() if len(found) == 1 else None
+
+
+def unread_unit(table: Table, value: int) -> str | None:
+    """What stands where a column's unit would: in its heading, below that, or labelled above the table."""
+    notes = [note for note in table.notes.get(value, [])[:1] if note[0] in "([" or units.is_trade_unit(note)]
+    return unit_like(table.headings[value]) or next(iter([*notes, *labelled(table, UNIT)]), None)
 
 
 def stated_units(
@@ -228,7 +250,7 @@ def stated_units(
     several = len(measured(table, taken)) > 1
     if not (heading and several) and (found := _column_units(table, value, taken, target)):
         return found[0], [name or heading or "" for name in found[1]]
-    if not heading and (heading := _title_unit(table)) and target and heading != target:
+    if not heading and (heading := _title_unit(table, target)) and target and heading != target:
         findings.warn(
             "unit_from_title", f"The unit {heading} was taken from above the table; set unit if it is wrong."
         )

@@ -1,16 +1,21 @@
 """Notice when a file for one meter holds several series, and say which column parts them."""
 
+import re
 from collections.abc import Iterable
 from typing import NoReturn
 
 import numpy as np
 
 from app.analytics.notices import InputError
+from app.analytics.resample import MeterShape
 from app.formats.cells.column import Index, groups
-from app.formats.cells.kinds import Kind
+from app.formats.cells.kinds import NUMERIC, Kind
 from app.formats.cells.stamps import Stamps
-from app.formats.cells.words import METER, fold, says_missing
-from app.formats.tables.table import Table, listed
+from app.formats.cells.unit_hints import unit_in
+from app.formats.cells.words import METER, NAME, VALUE, fold, says_missing
+from app.formats.findings import Findings
+from app.formats.tables.roles import is_identifier
+from app.formats.tables.table import BLOCK, Table, listed
 
 _GERMAN_DAYS = ("mo", "di", "mi", "do", "fr", "sa", "so")
 _MOST_SERIES = 5000
@@ -24,14 +29,26 @@ def _refuse(table: Table, places: list[int]) -> NoReturn:
     raise InputError(
         "several_series",
         f"The file holds several series: {held}. Keep one with where, as in "
-        f"where={table.name(places[0])}:{first} (* stands for any text), or send it to /v1/readings.",
+        f"where={table.name(places[0])}:{first} (* stands for any text), or send it to "
+        f"/v1/readings with meter_column={table.name(places[0])} and a meter for each name.",
         parameter="where",
-        choices=[f"{table.name(places[0])}:{text}" for text in table.columns[places[0]].labels[1][:100]],
+        choices=[
+            f"{table.name(at)}:{text}" for at in places[:3] for text in table.columns[at].labels[1][:1000]
+        ],
     )
 
 
 def _count(table: Table, place: int) -> int:
     return int(table.columns[place].codes().max(initial=-1)) + 1
+
+
+def _may_name(table: Table, place: int) -> bool:
+    """Whether a column holds names or numbers that recur as ids do, and not what `Sensor 2` measured."""
+    if table.kinds[place] not in NUMERIC or table.is_block(place):
+        return table.kinds[place] != Kind.DATE
+    are_whole = all(re.fullmatch(r"[0-9]+(?:\.0)?", text) for text in table.columns[place].sample)
+    is_numbered = bool(re.search("[0-9]", table.headings[place])) or unit_in(table.headings[place])
+    return are_whole and not is_numbered and 2 * _count(table, place) <= len(table.rows)
 
 
 def refuse_named_meters(table: Table, free: Iterable[int], stated: int | None) -> None:
@@ -41,7 +58,8 @@ def refuse_named_meters(table: Table, free: Iterable[int], stated: int | None) -
         is_weekday = fold(heading) == "tag" and all(
             fold(text)[:2] in _GERMAN_DAYS or len(text) < 3 for text in column.sample
         )
-        is_name = METER.spell(heading) and table.kinds[at] != Kind.DATE and not is_weekday
+        is_headed = METER.spell(heading) or (table.is_block(at) and "meter" in table.notes[at])
+        is_name = is_headed and not is_weekday and _may_name(table, at)
         if (
             (is_name or at == stated)
             and _count(table, at) > 1
@@ -53,10 +71,19 @@ def refuse_named_meters(table: Table, free: Iterable[int], stated: int | None) -
 def refuse_parted_conflicts(table: Table, free: Iterable[int], ones: Index, others: Index) -> None:
     """Refuse a table if some column tells the rows `ones` from `others`, which share their times."""
     found = []
+    # Series that share their times do so throughout, and are about as many as the rows at one time.
+    most_at_a_time = np.bincount(ones).max() + 1 if len(ones) > len(table.rows) / 10 else 0
     for at in free:
         codes = table.columns[at].codes()
-        is_text = table.kinds[at] == Kind.TEXT
-        is_code = all(text.isdigit() for text in table.columns[at].sample) and codes.max() < len(codes) / 2
+        is_text = table.kinds[at] == Kind.TEXT or table.is_block(at)
+        is_code = all(text.isdigit() for text in table.columns[at].sample) and (
+            METER.spell(table.headings[at])
+            or (
+                codes.max() < len(codes) / 2
+                and (is_identifier(table, at) or codes.max() < 2 * most_at_a_time)
+            )
+        )
+        is_code = is_code and not (VALUE.within(table.headings[at]) or unit_in(table.headings[at]))
         if (
             (is_text or is_code)
             and codes.max() < _MOST_SERIES
@@ -67,17 +94,79 @@ def refuse_parted_conflicts(table: Table, free: Iterable[int], ones: Index, othe
         _refuse(table, [at for *_, at in sorted(found)])
 
 
+def refuse_finer_times(table: Table, places: Iterable[int], ones: Index) -> None:
+    """Refuse a table whose many rows `ones` share the chosen time, but not the time in one of `places`."""
+    finer = [
+        at for at in places if 3 * len(ones) > len(table.rows) and _count(table, at) > 0.9 * len(table.rows)
+    ]
+    if finer:
+        raise InputError(
+            "ambiguous_time_column",
+            f"Many rows have the same time, but not in {table.names(finer)}: set time_column to that, if it "
+            "is the time of the readings.",
+            parameter="time_column",
+            choices=table.choices(finer),
+        )
+
+
+def refuse_other_kind(
+    table: Table, rows: Index, values: Index, shape: MeterShape, findings: Findings
+) -> None:
+    """Refuse a register's readings for a meter of amounts, and the reverse, where the file says which."""
+    place = table.headings.index("kind")
+    kinds = set(table.columns[place].take(rows).labels[1]) - {""}
+    if len(kinds) > 1:
+        _refuse(table, [place])
+    steps = np.diff(values[~np.isnan(values)])
+    if kinds == {"counter"} and min((steps < 0).sum(), (steps > 0).sum()) > max(len(steps) / 5, 2):
+        kinds = {"interval"}
+        findings.warn(
+            "not_cumulative",
+            "The file calls its values a register's, but they rise and fall: they were read as amounts.",
+        )
+    if kinds == {"counter"} and shape.kind in ("interval", "rate"):
+        held, needed = "a register's dial readings, which do not add up", "counter"
+    elif kinds == {"interval"} and shape.kind == "counter":
+        held, needed = "the amounts of intervals, and no register's readings", "interval"
+    else:
+        return
+    raise InputError(
+        "kind_mismatch", f"The file holds {held}: send it to a meter of kind {needed}.", kind=needed
+    )
+
+
+def warn_of_blocks(table: Table, free: Iterable[int], findings: Findings) -> None:
+    """Warn if blocks under different titles, whose times do not clash, were read as one series."""
+    for at in filter(table.is_block, free):
+        if len({re.sub("[0-9]+", "", name) for name in table.columns[at].labels[1]} - {""}) > 1:
+            findings.warn(
+                "blocks_joined",
+                f"The blocks {listed(table.columns[at].labels[1], 6)} were read as one series; "
+                f"where={BLOCK}:NAME keeps one.",
+            )
+
+
 def refuse_mixed_samples(table: Table, free: Iterable[int], stamps: Stamps) -> None:
     """Refuse irregular samples of several tags. Their times need not collide, so their pattern must tell."""
     wall = stamps.wall
     steps = np.diff(wall)
+    free = list(free)
+    # Tags take turns in a table of one value; beside several measurements, a changing text is one more.
+    may_take_turns = (
+        not stamps.is_range
+        and sum(table.kinds[at] == Kind.NUMBER and not is_identifier(table, at) for at in free) < 2
+    )
     for at in free:
-        if table.kinds[at] != Kind.TEXT or not 1 < _count(table, at) <= min(len(wall) / 3, _MOST_SERIES):
+        if table.kinds[at] != Kind.TEXT or not 1 < _count(table, at) <= min(
+            len(wall) / (2 if table.is_block(at) else 3), _MOST_SERIES
+        ):
             continue
         codes = table.columns[at].labels[0]
         changes = np.diff(codes) != 0
         is_brief = np.median(np.abs(steps)) < 3600 * 10**6
         spans = np.array(sorted((wall[rows].min(), wall[rows].max()) for rows in groups(codes)))
         in_blocks = changes.sum() == len(spans) - 1 and (spans[1:, 0] < spans[:-1, 1]).any()
-        if in_blocks or (changes.mean() > 0.3 and is_brief):
+        if in_blocks or (
+            changes.mean() > 0.3 and is_brief and (may_take_turns or NAME.within(table.headings[at]))
+        ):
             _refuse(table, [at])

@@ -1,6 +1,7 @@
 """Named columns of cells, and choosing among its columns and rows."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
@@ -17,6 +18,11 @@ from app.formats.findings import Findings
 
 DAY_ROW = 23
 """The fewest cells in a row that holds a day."""
+BLOCK = "block"
+"""The column that names each row's block, in a file that stacks several."""
+
+
+_MOST_CHOICES = 5000
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:
@@ -57,6 +63,12 @@ class Table:
     header_row: int = 0
     overflow: list[Column] = field(default_factory=list)
     """Cells beyond the headings. They spoil their row, unless it is a day with an hour more."""
+    blocks: dict[int, str] = field(default_factory=dict)
+    """Where it is made of blocks with the same headings, the name of each by the number of its first row."""
+    name_count: int = 0
+    """So many of its first columns are known to hold names, whatever those look like."""
+    declares_kind: bool = False
+    """Whether its column `kind` says which rows are a `counter`'s and which an `interval`'s."""
 
     @property
     def is_wide(self) -> bool:
@@ -66,7 +78,8 @@ class Table:
     @cached_property
     def kinds(self) -> list[Kind]:
         """What each column mostly holds, apart from missing values."""
-        return [_kind(column) for column in self.columns]
+        names = [Kind.TEXT if column.sample else Kind.BLANK for column in self.columns[: self.name_count]]
+        return names + [_kind(column) for column in self.columns[self.name_count :]]
 
     def take(self, at: Index) -> "Table":
         """Only those rows."""
@@ -76,11 +89,19 @@ class Table:
     def name(self, place: int) -> str:
         """What a parameter would call that column: its heading, or failing that its number."""
         heading = self.headings[place]
-        return heading if heading and self.headings.count(heading) == 1 else str(place + 1)
+        return heading if heading and self._counts[heading] == 1 else str(place + 1)
+
+    @cached_property
+    def _counts(self) -> Counter[str]:
+        return Counter(self.headings)
+
+    def is_block(self, place: int) -> bool:
+        """Whether that column names the rows' blocks."""
+        return bool(self.blocks) and self.notes.get(place, [])[:1] == [BLOCK]
 
     def choices(self, places: Iterable[int]) -> list[str]:
         """What a parameter would call those columns."""
-        return [self.name(at) for at in islice(places, 200)]
+        return [self.name(at) for at in islice(places, _MOST_CHOICES)]
 
     def names(self, places: Iterable[int]) -> str:
         """Those columns, for a message."""
@@ -128,9 +149,18 @@ def _test(table: Table, pair: str) -> tuple[int, str]:
     return table.find(pair[:colon], "where"), pair[colon + 1 :]
 
 
+def _pattern(wanted: str) -> str:
+    return re.sub(r"[\[?]", r"[\g<0>]", fold(wanted))
+
+
+def is_wanted(text: str, wanted: str) -> bool:
+    """Whether a text passes a test of `where`, in which `*` stands for any text."""
+    return fnmatchcase(fold(text), _pattern(wanted))
+
+
 def _passing(table: Table, place: int, wanted: str, findings: Findings) -> Index:
     codes, texts = table.columns[place].labels
-    folded, pattern = [fold(text) for text in texts], re.sub(r"[\[?]", r"[\g<0>]", fold(wanted))
+    folded, pattern = [fold(text) for text in texts], _pattern(wanted)
     passes = [text == wanted for text in texts]
     if not any(passes):
         passes = [fnmatchcase(text, pattern) for text in folded]
@@ -154,5 +184,5 @@ def filtered(table: Table, where: Sequence[str], findings: Findings) -> tuple[Ta
     if not kept.any():
         held = "; ".join(f"{table.name(at)!r} holds {listed(table.columns[at].labels[1])}" for at in passing)
         raise InputError("no_readings", f"No row passes where: {held}.", parameter="where")
-    findings.read_as["where"] = list(where)
+    findings.read_as["where"] = [*findings.read_as.get("where", ()), *where]
     return table.take(np.flatnonzero(kept)), set(passing)

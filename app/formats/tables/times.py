@@ -7,7 +7,7 @@ import numpy as np
 
 from app.analytics.notices import InputError
 from app.analytics.timegrid import MICROS, Step
-from app.formats.cells.column import Column, Index, joined
+from app.formats.cells.column import Column, joined
 from app.formats.cells.date_order import DAY, NO_DAY
 from app.formats.cells.kinds import Kind
 from app.formats.cells.stamps import HOUR, LOCAL, MINUTE, NO_CLOCK, StampReader, Stamps
@@ -17,11 +17,9 @@ from app.formats.findings import Findings
 from app.formats.tables.day_rows import periods_a_day
 from app.formats.tables.table import Table
 from app.formats.tables.time_columns import When
+from app.formats.tables.titles import zone_in_titles
 
 _SUFFIX = re.compile(r"[ap]\.?m\.?|utc|[a-z]{1,2}[sd]?t|mes?z|(?:utc|gmt)?[-+]\d\d:?\d\d|[a-z]+/[a-z_/]+")
-_ZONE_NOTE = re.compile(
-    r"\b(?:times|timestamps|zeiten|zeitangaben|zeitstempel)(?: are| sind)?(?: given| shown)? in "
-)
 _END_NOTE = re.compile(
     r"\b(?:times?|timestamps?)\b[a-z ]{0,30}\bend of (?:the |each )?(?:interval|period)"
     r"|^(?:interval|period)[ -]ending$|^(?:intervall|perioden)ende$"
@@ -151,31 +149,18 @@ def _read(table: Table, when: When, stamp: str | None, reader: StampReader) -> S
     )
 
 
-def _stated_lengths(table: Table) -> Index | None:
-    """The lengths in a column of ISO 8601 durations."""
-    for column, kind in zip(table.columns, table.kinds, strict=True):
-        if kind == Kind.TEXT and all(re.fullmatch(r"PT?[0-9]{1,4}[MHDS]", text) for text in column.sample):
-            codes, texts = column.labels
-            known = [re.fullmatch(r"PT[1-9][0-9]{0,3}[HMS]|P[1-9][0-9]?[DM]", text) for text in texts]
-            return np.array([Step.parse(one[0]).nominal * MICROS if one else NO_CLOCK for one in known])[
-                codes
-            ]
-    return None
-
-
-def _stated_zone(table: Table, when: When, timezone: str) -> int | str | None:
+def _stated_zone(table: Table, when: When, reader: StampReader, *, has_clock: bool) -> int | str | None:
     texts = [
         text
         for at in when.places[::-1]
         if not when.end or at not in when.end.places
         for text in (table.headings[at], *(note for note in table.notes.get(at, [])[:1] if len(note) < 20))
+        if text == table.headings[at] or not ZONE.spell(text)
     ]
-    texts += [
-        " ".join(row)
-        for row in table.titles
-        if any(ZONE.spell(re.split("[:=]", cell)[0]) or _ZONE_NOTE.search(fold(cell)) for cell in row[:2])
-    ]
-    return next((found for text in texts if (found := zone_in(text, timezone)) is not None), None)
+    for text in texts:
+        if (zone := zone_in(text, reader.timezone)) is not None:
+            return zone
+    return zone_in_titles(table, reader.timezone, reader.findings, has_clock=has_clock)
 
 
 def stamp_in_titles(table: Table) -> str | None:
@@ -195,10 +180,10 @@ def read_times(
         if when.end.date == when.date:
             ends.days = np.full(len(ends.days), NO_DAY, np.int32)
         stamps.end_at(ends)
-    elif stamps.lengths is None:
-        stamps.lengths = _stated_lengths(table)
-    zone = None if zone_given else _stated_zone(table, when, reader.timezone)
-    if isinstance(zone, int) and (stamps.offsets == LOCAL).any():
+    if zone_given or not (stamps.offsets == LOCAL).any():
+        return stamps
+    zone = _stated_zone(table, when, reader, has_clock=stamps.has_clock)
+    if isinstance(zone, int):
         stamps.offsets = np.where(stamps.offsets == LOCAL, np.int32(zone), stamps.offsets)
         hours, minutes = divmod(abs(zone) * MICROS // MINUTE, 60)
         reader.findings.read_as["timezone"] = (

@@ -119,14 +119,17 @@ def _map(tx: Tx, row: SeriesRow, wanted: SeriesMapping) -> SeriesOut:
         )
     row.unit, row.stamp = wanted.unit and units.check_unit(wanted.unit.strip()), wanted.stamp
     row.quality_scheme, row.ignored, row.awaits = wanted.quality_scheme, wanted.ignored, None
-    row.meter = named_meters(tx, [wanted.meter])[0].pk if wanted.meter else None
+    meter = named_meters(tx, [wanted.meter])[0] if wanted.meter else None
+    row.meter = meter.pk if meter else None
     tx.session.flush()
     notices = []
     if row.ignored:
         series.release(tx, row.pk)
-    elif row.meter is not None:
+    elif meter:
         intake(series.routes(tx, row.bucket, [row.key])[row.key].spec, row.unit, row.stamp)
         notices = _hand_over(tx, row)
+        if row.unit and meter.shape.unit and (doubt := units.doubt_between(row.unit, meter.shape.unit)):
+            notices.append(doubt)
         others = [
             one.pk
             for one in series.page(tx, mapped=True, meter=row.meter, after=0, limit=5)

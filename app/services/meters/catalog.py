@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from app.analytics import units
 from app.analytics.timegrid import stamp
-from app.schemas.common import PageQuery
+from app.schemas.common import PageQuery, warnings
 from app.schemas.meters import MeterIn, MeterOut, Meters
 from app.services import paging
 from app.services.errors import ConflictError
@@ -18,7 +19,8 @@ _MEANING = ("kind", "unit", "interval")
 
 
 def _answer(row: MeterRow) -> MeterOut:
-    return MeterOut(**row.spec, created_at=stamp(row.created_at, row.spec["timezone"]))
+    doubt, created_at = units.assumption(row.spec["unit"] or ""), stamp(row.created_at, row.spec["timezone"])
+    return MeterOut(**row.spec, created_at=created_at, warnings=warnings([doubt] if doubt else []))
 
 
 def _link_parts(tx: Tx, row: MeterRow) -> None:

@@ -61,6 +61,7 @@ class Meter:
             max_gap=spec["max_gap"] and Step.parse(spec["max_gap"]),
             rollover=spec["rollover"],
             bidirectional=spec["bidirectional"] or any((part["weight"] or 0) < 0 for part in spec["parts"]),
+            reports_on_change=spec.get("reports_on_change", False),
         )
 
     @cached_property

@@ -2,9 +2,11 @@ import datetime as dt
 import gzip
 import io
 import zipfile
+from pathlib import Path
 
 import pytest
 
+from app.analytics.notices import InputError
 from app.formats.options import Limits
 from tests.support.reading import meter, parse, read, refused, rejected, run, workbook
 
@@ -72,7 +74,7 @@ def test_other_kinds_of_file_are_named(body):
         ("body_too_large", zipped({"a.csv": bytes(2**21)})),
         ("too_many_rows", "1,2\n" * 102),
         ("too_many_rows", '"1",2\n' * 102),
-        ("too_many_rows", "1," * 2001),
+        ("too_many_rows", "1," * 16_385),
         ("too_many_rows", "[" + "{}," * 110 + "{}]"),
         ("json_too_deep", "[" * 33 + "]" * 33),
         ("json_too_deep", '{"a":' * 5000),
@@ -126,3 +128,55 @@ def test_sheets():
     both = workbook(Jan=rows, Feb=[rows[0], [MIDNIGHT, 2]])
     assert refused("ambiguous_sheet", both).extra["choices"] == ["Jan", "Feb"]
     assert read(both, sheet="feb") == read(both, sheet="2") == run("2025-02-13", [2])
+
+
+def ods(rows):
+    """An OpenDocument spreadsheet whose one table has that XML."""
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    table = f'<office:spreadsheet><table:table table:name="Data">{rows}</table:table></office:spreadsheet>'
+    body = f"<office:body>{table}</office:body>"
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest/>",
+            "content.xml": f"<office:document-content {spaces}>{body}</office:document-content>",
+        }
+    )
+
+
+def ods_row(time, value, repeats=1, cells=1):
+    return (
+        f'<table:table-row table:number-rows-repeated="{repeats}">'
+        f'<table:table-cell office:value-type="date" office:date-value="{time}"/>'
+        f'<table:table-cell table:number-columns-repeated="{cells}" office:value-type="float" '
+        f'office:value="{value}"/></table:table-row>'
+    )
+
+
+def test_an_opendocument_spreadsheet():
+    body = ods(ods_row("2025-02-13", 1.5) + ods_row("2025-02-13T01:00:00", 2.5))
+    assert (read(body), parse(body).read_as["format"]) == (RIGHT, "ods")
+
+
+def test_a_small_spreadsheet_that_repeats_a_cell_a_billion_times_is_refused():
+    with pytest.raises(InputError, match="workbook"):
+        parse(ods(ods_row("2025-02-13", 1, repeats=1_000_000, cells=1000)))
+
+
+def test_an_old_excel_workbook():
+    body = (Path(__file__).parent / "samples" / "simulated.xls").read_bytes()
+    right = run("2025-02-13", [1, 0.3085, 2.125], "15min")
+    assert read(body, meter("PT15M")) == read(zipped({"a.xls": body}), meter("PT15M")) == right
+    assert refused("unknown_sheet", body, sheet="3").extra["choices"] == ["About", "Lastgang"]
+
+
+def test_a_power_analysers_thousands_of_columns():
+    harmonics = [f"{name} H{order}" for name in range(48) for order in range(1, 51)]
+    rows = (f"14.05.2024\t16:0{minute}:00.000\t{minute},5" + "\t1,5" * 2400 + "\t7" for minute in range(3))
+    body = "\n".join(["\t".join(["Date", "Time", "P [kW]", *harmonics, "Q [kW]"]), *rows])
+    shape = meter("PT1M", kind="rate", unit="kW")
+    assert {"P [kW]", "Q [kW]"} <= set(refused("ambiguous_value_column", body, shape).extra["choices"])
+    assert read(body, shape, value_column="P [kW]") == run("2024-05-14 16:00", [0.5, 1.5, 2.5], "1min")

@@ -1,0 +1,52 @@
+"""The syntax of UN/EDIFACT (ISO 9735): segments of elements of components."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from app.formats.feeds.records import cell
+
+_OPENING = re.compile(rb"\s*(?:UNA[^\w\s]{2}[.,]|UNB\+UNO|UNH\+[^+\n]*\+[A-Z]{6}:)")
+_USUAL_MARKS = ":+.? '"
+_HIDDEN = "\ue000\ue001\ue002\ue003"
+"""Stand in for marks that the release character has made plain text."""
+
+
+@dataclass(frozen=True)
+class Segment:
+    """`number` counts from 1, and the tag is element 0."""
+
+    number: int
+    elements: list[list[str]]
+
+    @property
+    def tag(self) -> str:
+        """Such as QTY."""
+        return self.get(0)
+
+    def get(self, element: int, component: int = 0) -> str:
+        """One component; empty if it is left out."""
+        parts = self.elements[element] if element < len(self.elements) else []
+        return cell(parts[component]).strip() if component < len(parts) else ""
+
+
+def is_edifact(text: bytes) -> bool:
+    """Whether a text is an EDIFACT interchange or message."""
+    return bool(_OPENING.match(text))
+
+
+def segments(content: bytes) -> Iterator[Segment]:
+    """The segments that are whole: a value that the end of the file cuts short is never one."""
+    text, marks = content.decode(errors="replace").lstrip(), _USUAL_MARKS
+    if text.startswith("UNA") and len(text) > 8:
+        text, marks = text[9:], text[3:9]
+    component, element, _, release, _, terminator = list(marks)
+    if terminator != "\n":
+        text = text.replace("\n", "")
+    special = release + component + element + terminator
+    for mark, hidden in zip(special, _HIDDEN, strict=True) if release != " " else ():
+        text = text.replace(release + mark, hidden)
+    plain = str.maketrans(_HIDDEN, special)
+    for number, whole in enumerate(text.split(terminator)[:-1], 1):
+        parts = (one.split(component, 20) for one in whole.split(element, 20))
+        yield Segment(number, [[part.translate(plain) for part in one] for one in parts])

@@ -1,0 +1,159 @@
+"""Readings of other lengths than the meter's interval, summed or shared out so that their total is kept."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from app.analytics import timegrid
+from app.analytics.notices import InputError
+from app.analytics.resample import BAD, COMPLETE, GOOD, UNCERTAIN, MeterShape, Pieces, resample, usable
+from app.analytics.timegrid import MICROS, Step, from_micros, moment, to_micros
+from app.formats.cells.column import Index
+from app.formats.cells.date_order import DAY
+from app.formats.findings import Findings
+from app.formats.parsed import Batch
+from app.formats.spans import OPEN
+
+_MOST_INTERVALS = 5_000_000
+"""As many as nine years have minutes; bounds the memory that a few rows can ask for."""
+_MOST_PARTIAL = 0.1
+"""Beyond this share of partly measured intervals, the rows are events and no load curve. By judgement."""
+_BILL_SLACK = 0.16
+"""Under the fifth by which stored readings may be off their interval, with a day to spare for rounding."""
+
+
+def _grid(start: int, end: int, count: int, interval: Step, timezone: str) -> pd.DatetimeIndex:
+    if (end - start) / MICROS / interval.nominal > max(_MOST_INTERVALS, 2 * count):
+        raise InputError(
+            "too_many_rows",
+            f"The readings span over {_MOST_INTERVALS:,} of the meter's intervals: send parts.",
+        )
+    return timegrid.edges(moment(start, timezone), moment(end, timezone), interval)
+
+
+def _even_bounds(bounds: list[int], step: int) -> list[int]:
+    """Bounds for adjoining bills. An odd one joins its neighbours until they part evenly into steps."""
+
+    def parts(first: int, last: int) -> int:
+        span = bounds[last] - bounds[first]
+        count = round(span / step)
+        return count if count and abs(span / count - step) <= _BILL_SLACK * step else 0
+
+    cuts, last = [0], len(bounds) - 1
+    for at in range(1, last + 1):
+        cuts += [at] * bool(parts(cuts[-1], at))
+    while cuts and cuts[-1] != last:
+        cuts = [*cuts, last] if parts(cuts[-1], last) else cuts[:-1]
+    if not cuts:
+        raise InputError(
+            "interval_mismatch",
+            "A period is much shorter or longer than the meter's interval, and has too few neighbours to be "
+            "evened out with: send it with the periods around it, or leave it out.",
+        )
+    return [
+        bounds[low] + round((bounds[high] - bounds[low]) * part / parts(low, high) / DAY) * DAY
+        for low, high in pairwise(cuts)
+        for part in range(parts(low, high))
+    ] + bounds[-1:]
+
+
+def _bill_edges(starts: Index, ends: Index, interval: Step, timezone: str) -> pd.DatetimeIndex:
+    opens, closes = (to_micros(from_micros(times, timezone).tz_localize(None)) for times in (starts, ends))
+    runs = np.split(np.arange(len(starts)), np.flatnonzero(starts[1:] > ends[:-1]) + 1)
+    wall = [_even_bounds([*opens[run], closes[run[-1]]], interval.nominal * MICROS) for run in runs]
+    return timegrid.localize(from_micros(np.concatenate(wall), "UTC").tz_localize(None), timezone)
+
+
+def _check_partial(partial: Index, touched: Index, edges: pd.DatetimeIndex, findings: Findings) -> None:
+    if not (count := int(partial.sum())):
+        return
+    cause = (
+        f"The readings fill only a part of {count} of the meter's intervals, "
+        f"the first at {edges[partial.argmax()].isoformat()}"
+    )
+    if count == touched.sum() or count > max(2, _MOST_PARTIAL * touched.sum()):
+        raise InputError(
+            "interval_mismatch", f"{cause}: use a meter with the file's interval, or a rate meter."
+        )
+    findings.warn("partial_intervals", f"{cause}. Those are gaps until a file fills them whole.")
+
+
+def refitted(
+    batch: Batch, ends: Index, shape: MeterShape, findings: Findings, *, are_bills: bool = False
+) -> Batch:
+    """The readings on the meter's own intervals. An amount is shared by time, and a rate is averaged.
+
+    Args:
+        ends: Where each reading ends, in microseconds; never after the next one starts.
+        are_bills: Keep the readings' own bounds as far as they suit the interval, in place of the calendar's.
+    """
+    interval, starts = shape.interval, batch.times
+    if interval is None or not len(starts):
+        return batch
+    if are_bills:
+        edges = _bill_edges(starts, ends, interval, shape.timezone)
+    else:
+        edges = _grid(int(starts[0]), int(ends[-1]), len(starts), interval, shape.timezone)
+    pieces, bounds = Pieces(starts, ends, batch.values), to_micros(edges)
+
+    def share_of(rows: Index) -> Index:
+        return resample(Pieces(starts, ends, np.ones(len(starts))).where(rows), "gauge", edges)[
+            "coverage"
+        ].to_numpy()
+
+    filled = share_of(np.ones(len(starts), dtype=bool))
+    touched = filled > 0
+    if shape.kind != "gauge":
+        _check_partial(touched & (filled < COMPLETE), touched, edges, findings)
+    known = resample(
+        pieces.where(~np.isnan(batch.values)), "interval" if shape.kind == "interval" else "gauge", edges
+    )
+    values = (
+        usable(known, "gauge")
+        if shape.kind == "gauge"
+        else known["value"].where(known["coverage"] >= COMPLETE)
+    )
+    is_shared = np.searchsorted(bounds, ends) - np.searchsorted(bounds, starts, side="right") > 0
+    quality = np.where(share_of(is_shared | (batch.quality == UNCERTAIN)) > 0, UNCERTAIN, GOOD)
+    quality[share_of(batch.quality == BAD) > 0] = BAD
+    findings.warn(
+        "interval_converted",
+        f"Readings of another length than the meter's interval of {interval} were fitted to it, with the "
+        "same total. Shorter ones were joined; longer ones were shared out evenly, and marked as uncertain.",
+    )
+    return Batch(bounds[:-1][touched], values.to_numpy()[touched], quality[touched].astype(np.int8))
+
+
+def with_gaps_at(batch: Batch, times: Index) -> Batch:
+    """A missing value at each of those times that has no reading, so that no sample is held past it."""
+    times = np.setdiff1d(times, batch.times)
+    at = np.searchsorted(batch.times, times)
+    gaps = np.full(len(at), None if batch.values.dtype == object else np.nan)
+    return Batch(
+        np.insert(batch.times, at, times),
+        np.insert(batch.values, at, gaps),
+        np.insert(batch.quality, at, GOOD),
+    )
+
+
+def to_own_ends(batch: Batch, ends: Index, rows: Index, shape: MeterShape, findings: Findings) -> Batch:
+    """Readings that end at their own times, as the meter can hold them."""
+    late = np.append(False, batch.times[1:] < np.maximum.accumulate(ends)[:-1])
+    if not shape.has_spans:
+        if late.any():
+            findings.warn(
+                "overlapping_rows",
+                f"{late.sum()} rows start before an earlier one has ended, first row {rows[late][0]}, and "
+                "cut it short. If they are of several machines, keep one with where.",
+            )
+        return with_gaps_at(batch, ends[ends < np.append(batch.times[1:], OPEN)])
+    findings.reject(
+        rows,
+        np.flatnonzero(late),
+        "overlapping_interval",
+        lambda at: f"The reading starts before that of row {rows[ends[:at].argmax()]} has ended.",
+    )
+    batch, ends = Batch(batch.times[~late], batch.values[~late], batch.quality[~late]), ends[~late]
+    are_bills = bool(shape.interval and shape.interval.months and (ends - batch.times).max() > 2 * DAY)
+    return refitted(batch, ends, shape, findings, are_bills=are_bills)

@@ -1,0 +1,176 @@
+"""Tables that are stacked in one file, each under its own headings or title."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.analytics.notices import InputError
+from app.formats.cells.column import Column, Index, clean
+from app.formats.cells.kinds import Kind, kind_of
+from app.formats.cells.unit_hints import unit_in
+from app.formats.cells.words import METER, TIME, TOTAL, fold, says_missing
+from app.formats.files.grid import Grid
+from app.formats.tables.header import Header
+from app.formats.tables.table import BLOCK, Table, is_wanted, listed
+
+_MOST_TITLES = 12
+_TIMES = re.compile(r"\d+[-./]\d+[-./]\d+(?:[T ]+\d+:[\d:]+)?|\d+:[\d:]+|\bfor \d+ hours\b")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows are positions in the grid."""
+
+    top: int
+    """Its first title, or else its headings."""
+    start: int
+    """Its first row of readings."""
+    titles: list[list[str]]
+    headings: list[str]
+
+
+def _cells(grid: Grid, at: int) -> list[str]:
+    return [clean(cell) for cell in grid.row(at)]
+
+
+def _is_headings(cells: list[str], header: Header) -> bool:
+    filled = [cell for cell in cells if cell]
+    if len(filled) < 2 or not header.headings:
+        return False
+    if filled == [cell for cell in header.headings if cell]:
+        return True
+    is_text = all(kind_of(cell) == Kind.TEXT and not says_missing(cell) for cell in filled)
+    place = next(iter(header.anchors))
+    return is_text and any(TIME.within(cell) for cell in cells[: place + 1])
+
+
+def _is_title(cells: list[str]) -> bool:
+    first = next(filter(None, cells), "")
+    return not first or not (
+        kind_of(first) != Kind.TEXT or first[0].isdigit() or TOTAL.within(first) or says_missing(first)
+    )
+
+
+def _block_over(grid: Grid, run: list[int], start: int, header: Header, *, restarts: bool) -> Block | None:
+    """The block that the rows `run` open, if they end in headings, or in a title over times that restart."""
+    run = run[-_MOST_TITLES:]
+    rows = [_cells(grid, at) for at in run]
+    headed = [at for at, cells in enumerate(rows) if _is_headings(cells, header)]
+    written = [at for at in headed if tuple(filter(None, rows[at])) == tuple(filter(None, header.headings))]
+    top = end = (written or headed or [len(rows)])[-1]
+    while top and _is_title(rows[top - 1]):
+        top -= 1
+    titles = [cells for cells in rows[top:end] if any(cells)]
+    if headed:
+        below = [cell for cells in rows[end + 1 :] for cell in cells if cell]
+        if all(kind_of(cell) == Kind.TEXT and not cell[0].isdigit() for cell in below):
+            return Block(run[top], start, titles, [*rows[end], *below])
+        return Block(run[top], run[end] + 1, titles, rows[end])
+    is_named = any(METER.spell(cells[0].partition(":")[0]) for cells in titles)
+    is_bare = all(sum(map(bool, cells)) == 1 for cells in titles)
+    return Block(run[top], start, titles, []) if titles and (is_named or (restarts and is_bare)) else None
+
+
+def find_blocks(grid: Grid, rows: Index, odd: Index, header: Header) -> list[Block]:
+    """The blocks of a table with more than one. `odd` are the positions in `rows` that have no time."""
+    headings = [*header.headings, *(cell for row in header.below for cell in row if cell)]
+    blocks = [Block(0, header.start, header.titles, headings)]
+
+    def time_of(at: int) -> list[str]:
+        return [cell for place, cell in enumerate(grid.row(at)) if place in header.anchors]
+
+    for run in np.split(odd, np.flatnonzero(np.diff(odd) > 1) + 1) if len(odd) else ():
+        if run[0] and run[-1] + 1 < len(rows):
+            start = int(rows[run[-1] + 1])
+            restarts = time_of(start) == time_of(blocks[-1].start)
+            if block := _block_over(grid, rows[run].tolist(), start, header, restarts=restarts):
+                blocks.append(replace(block, headings=block.headings or blocks[-1].headings))
+    return blocks if len(blocks) > 1 else []
+
+
+def _differing(texts: list[list[str]]) -> list[str]:
+    """For each block, what it says that not all of them say."""
+    common = set.intersection(*({fold(text) for text in own} for own in texts))
+    return [" ".join(text for text in own if fold(text) not in common)[:200] for own in texts]
+
+
+def _title_lines(block: Block, count: int) -> list[str]:
+    rows = block.titles[max(len(block.titles) - count, 0) :]
+    return [
+        " ".join(_TIMES.sub("", ": ".join(cell.rstrip(":") for cell in row if cell)).split()) for row in rows
+    ]
+
+
+def _layouts(blocks: list[Block]) -> list[str]:
+    """What sets each block's headings and units apart; all alike if one reading of the columns suits all."""
+    count = max(len(block.titles) for block in blocks[1:])
+    texts = [
+        [*filter(None, block.headings), *filter(None, map(unit_in, _title_lines(block, count)))]
+        for block in blocks
+    ]
+    if len({tuple(map(fold, own)) for own in texts}) == 1:
+        return [""] * len(blocks)
+    untimed = _differing([[text for text in own if not TIME.within(text) or unit_in(text)] for own in texts])
+    whole = [" ".join(own)[:200] for own in texts]
+    return untimed if all(untimed) and len(set(untimed)) == len(set(whole)) else whole
+
+
+def chosen_rows(
+    grid: Grid, blocks: list[Block], where: Sequence[str], value_column: str | None
+) -> tuple[Index, list[str]] | None:
+    """Where the blocks differ in their headings, the rows of those that are asked for and the tests used."""
+    names = _layouts(blocks)
+    if len(set(names)) == 1:
+        return None
+    tests = [pair for pair in where if fold(pair.partition(":")[0]) == BLOCK]
+    passes = {pair: {name for name in names if is_wanted(name, pair.partition(":")[2])} for pair in tests}
+    kept = set().union(*passes.values())
+    if not kept and value_column:
+        tables = (
+            Table(block.headings, [Column.of([])] * len(block.headings), np.zeros(0)) for block in blocks
+        )
+        kept = {name for name, table in zip(names, tables, strict=True) if table.matches(value_column)}
+    if len(kept) != 1:
+        choices = list(dict.fromkeys(names))
+        raise InputError(
+            "several_series",
+            f"The file holds several series, in blocks with their own headings: {listed(choices, 8)}. "
+            f"Keep one with where, as in where={BLOCK}:{choices[0]} (* stands for any text).",
+            parameter="where",
+            choices=[f"{BLOCK}:{name}" for name in choices[:100]],
+        )
+    owners = np.searchsorted([block.top for block in blocks], np.arange(len(grid)), side="right") - 1
+    is_kept = np.array([name in kept for name in names])[owners]
+    if not is_kept[0]:  # What stands above the first block's own titles speaks for the whole file.
+        count = max(len(block.titles) for block in blocks[1:])
+        above = [at for at in range(blocks[0].start) if any(_cells(grid, at))]
+        is_kept[above[: max(len(blocks[0].titles) - count, 0)]] = True
+    return np.flatnonzero(is_kept), [pair for pair in tests if passes[pair]]
+
+
+def block_names(grid: Grid, blocks: list[Block]) -> dict[int, str]:
+    """By the number of each block's first row, what its titles call it, or failing that its number."""
+    count = max(len(block.titles) for block in blocks[1:])
+    names = _differing([_title_lines(block, count) for block in blocks])
+    return {
+        int(grid.numbers[block.start]): name or str(number)
+        for number, (block, name) in enumerate(zip(blocks, names, strict=True), 1)
+    }
+
+
+def with_block_column(table: Table) -> Table:
+    """The table with a last column that names each row's block, so that blocks are series like any others."""
+    if not table.blocks or table.matches(BLOCK):
+        return table
+    parts = [name.partition(":") for name in table.blocks.values()]
+    are_meters = all(METER.spell(label) and name.strip() for label, _, name in parts)
+    names = [name.strip() for *_, name in parts] if are_meters else list(table.blocks.values())
+    places = np.maximum(np.searchsorted(list(table.blocks), table.rows, side="right") - 1, 0)
+    return replace(
+        table,
+        headings=[*table.headings, BLOCK if any(table.headings) else ""],
+        columns=[*table.columns, Column.of(names).take(places)],
+        notes=table.notes | {len(table.columns): [BLOCK, *["meter"] * are_meters]},
+    )

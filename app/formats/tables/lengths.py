@@ -1,0 +1,88 @@
+"""A column that says how long each row lasts: `PT30M`, a bill's number of days, a batch's duration."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from app.analytics.timegrid import DAY_SECONDS, MICROS, Step
+from app.formats.cells.column import Column, Index
+from app.formats.cells.date_order import DAY
+from app.formats.cells.kinds import Kind
+from app.formats.cells.numbers import read_numbers
+from app.formats.cells.stamps import NO_CLOCK, Stamps
+from app.formats.cells.words import Words, tokens
+from app.formats.tables.table import Table
+
+_LENGTH = Words("duration length elapsed step pas resolution dauer laufzeit durée duración durata duur")
+_SECONDS = {
+    DAY_SECONDS: Words("days tage jours días giorni dagen dager dagar 日数"),
+    3600: Words("h hr hrs hours std stunden heures horas"),
+    60: Words("min mins minutes minuten minutos"),
+    1: Words("s sec secs seconds sekunden secondes"),
+}
+_BESIDE = Words(
+    """number no num of in en de the time bill billing billed service cycle read period interval batch
+    step state phase event anzahl nombre número hh mm ss"""
+)
+_LONGEST = 1000 * DAY
+
+
+def _unit(heading: str) -> int | None:
+    return next((seconds for seconds, words in _SECONDS.items() if words.within(heading)), None)
+
+
+def names_length(heading: str) -> bool:
+    """Whether a heading speaks of a row's length and of nothing else, as `Degree days` does."""
+    words = [word for word in tokens(heading) if word not in _BESIDE.whole]
+    is_about_length = _LENGTH.within(heading) or _unit(heading) == DAY_SECONDS
+    return is_about_length and all(_LENGTH.spell(word) or _unit(word) for word in words)
+
+
+def _durations(column: Column) -> Index:
+    """Cells such as `PT30M`, `1:30` and `26:00:00`."""
+    codes, texts = column.labels
+    lengths = np.full(len(texts), NO_CLOCK)
+    for at, text in enumerate(texts):
+        if re.fullmatch(r"PT[1-9][0-9]{0,3}[HM]|PT[1-9][0-9]{0,7}S|P[1-9][0-9]?[DM]", text):
+            lengths[at] = Step.parse(text).nominal * MICROS
+        elif clock := re.fullmatch(r"([0-9]{1,4}):([0-5][0-9])(?::([0-5][0-9]))?", text):
+            lengths[at] = ((int(clock[1]) * 60 + int(clock[2])) * 60 + int(clock[3] or 0)) * MICROS
+    return lengths[codes]
+
+
+def _readings_of(column: Column, kind: Kind, heading: str) -> list[Index]:
+    """The lengths that a column may mean: one for each unit, if a column of numbers names none."""
+    if kind != Kind.NUMBER:
+        return [_durations(column)]
+    numbers = read_numbers(column, "," if any("," in text for text in column.sample) else ".")[0].values
+    unit = _unit(heading)
+    numbers = np.where((numbers >= 0) & (numbers < _LONGEST / MICROS), numbers, np.nan)
+    scaled = (numbers * seconds * MICROS for seconds in ([unit] if unit else _SECONDS))
+    return [np.where(one < _LONGEST, one.round(), NO_CLOCK).astype(np.int64) for one in scaled]
+
+
+def _fills_the_time(lengths: Index, stamps: Stamps, interval: Step | None) -> bool:
+    """Whether most rows last until the next, as opposed to a running time or a count of working days."""
+    wall, first = np.unique(stamps.wall[stamps.readable], return_index=True)
+    steps, lengths = np.diff(wall), lengths[stamps.readable][first]
+    if not len(steps):
+        return interval is not None and bool((np.abs(lengths / MICROS / interval.nominal - 1) < 0.2).any())
+    slack = np.where(steps > 20 * DAY, DAY, 0)
+    return any(np.mean(np.abs(steps - one) <= slack) > 0.5 for one in (lengths[1:], lengths[:-1]))
+
+
+def lengths_in(
+    table: Table, free: Iterable[int], stamps: Stamps, interval: Step | None, *, is_log: bool
+) -> tuple[int, Index] | None:
+    """The column among `free` that gives the rows' lengths, and those. A log's rows need not adjoin."""
+    for at in free:
+        column, kind, heading = table.columns[at], table.kinds[at], table.headings[at]
+        if kind == Kind.TEXT and all(re.fullmatch(r"PT?[0-9]{1,8}[MHDS]", text) for text in column.sample):
+            return at, _durations(column)
+        if kind in (Kind.NUMBER, Kind.CLOCK) and names_length(heading):
+            readings = _readings_of(column, kind, heading)
+            for lengths in readings:
+                if (is_log and len(readings) == 1) or _fills_the_time(lengths, stamps, interval):
+                    return at, lengths
+    return None
