@@ -27,7 +27,9 @@ def test_missing_frozen_and_marked_steps_are_counted_apart():
     spans = [Span("fault", TIMES[19])]
     sound = Inputs(Site(), values.mask(TIMES.isin(TIMES[13:15])), spans=spans)
     found = soundness.check_readings(Inputs(Site(), values, spans=spans), sound, TIMES[0], TIMES[10])
-    assert soundness.unsound(found).endswith("30% missing, 20% frozen, dropped out or impossible, 10% marked.")
+    assert soundness.unsound(found).endswith(
+        "30% missing, 20% frozen, dropped out or impossible, 10% marked."
+    )
     assert not found["sound"]
 
 

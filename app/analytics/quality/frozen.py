@@ -21,6 +21,8 @@ _SAME_LEVEL = 0.02
 """Rests within this share of each other are at one level."""
 _LEAST_HOURS, _SURE_HOURS = 4, 16
 """A run is frozen after the first if the meter would have moved a third of a day's way, else the second."""
+_GRADUAL = 0.25
+"""A fall is gradual if its last step is under this share of the meter's range."""
 _EXPECTED_CHANGES = 0.8
 """The share of the least run's steps at which the meter must usually change."""
 
@@ -69,10 +71,19 @@ def frozen(readings: Readings) -> list[Fault]:
 
 
 def frozen_periods(values: Floats) -> list[Fault]:
-    """Three or more weeks or months of one value, on a meter that seldom repeats itself."""
+    """Three or more weeks or months of one value, on a meter that seldom repeats itself.
+
+    A seasonal load may rest at its lowest value, if it came down to that gradually.
+    """
     moves = _moves(values)
     still = (moves <= _ROUNDING * np.abs(values)) & (values != 0)
     repeats = runs_over_gaps(still, ~np.isnan(moves))
     if len(repeats) * 4 > np.sum(moves > 0):
         return []
-    return [Fault("frozen", start, end, start + 1) for start, end in repeats if still[start:end].sum() >= 2]
+    lowest, swing = np.nanmin(values), np.nanmax(values) - np.nanmin(values)
+    return [
+        Fault("frozen", start, end, start + 1)
+        for start, end in repeats
+        if still[start:end].sum() >= 2
+        and not (values[start] == lowest and not moves[start - 1] > _GRADUAL * swing)
+    ]

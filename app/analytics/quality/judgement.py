@@ -21,7 +21,7 @@ from app.analytics.site import Site, Span, marked
 from app.analytics.timegrid import DAY_SECONDS, Step
 
 EXCUSES = ("shutdown", "fault", "exclude")
-"""The kinds of marked span in which nothing is judged."""
+"""The kinds of marked span in which a meter may stand still."""
 _OPENING_WEEKS = 2
 """Without hindsight, a meter's first week is judged by the rest of so many."""
 _NAMED = 5
@@ -82,9 +82,10 @@ def _with_first_value(fault: Fault, readings: Readings) -> Fault:
     return replace(fault, start=start, end=end) if fault.kind == "frozen" else fault
 
 
-def _faults(readings: Readings) -> list[Fault]:
+def _faults(readings: Readings, excused: Flags) -> list[Fault]:
     wrong = impossible(readings)
     readings = readings.without(wrong)
+    readings = replace(readings, values=np.where(excused, np.nan, readings.values))
     opening = [_with_first_value(each, readings) for each in _opening_stalls(readings)]
     readings = readings.without(opening)
     later = [_with_first_value(each, readings) if readings.hindsight else each for each in _stalls(readings)]
@@ -107,8 +108,8 @@ def judge(
 ) -> list[Suspect]:
     """The suspect spans of a meter, earliest first.
 
-    None lies in a span that is marked as a shutdown, a fault, an exclusion or confirmed. A stall that lies
-    only on holidays is taken as true.
+    None lies in a span that is marked as a fault or as confirmed. A frozen or zero reading is true within a
+    shutdown or an exclusion too, and if it lies only on holidays.
 
     Args:
         values: Every step of a grid of `step`, stamped at its start; NaN is a gap. A year before the span of
@@ -121,16 +122,19 @@ def judge(
         return []
     times, numbers = pd.DatetimeIndex(values.index), values.to_numpy(float)
     (excused, holiday), confirmed = excuses(times, site, spans), marked(times, spans, ["confirmed"])
+    known_wrong = marked(times, spans, ["fault"])
     readings = Readings(
-        np.where(excused | np.isinf(numbers), np.nan, numbers),
+        np.where(known_wrong | np.isinf(numbers), np.nan, numbers),
         DAY_SECONDS // step.nominal,
         confirmed,
         signed,
         hindsight,
     )
     edges, suspects = times.append(timegrid.shift_all(times[-1:], step)), []
-    for fault in _faults(readings):
-        judged = ~(excused | confirmed)[fault.start : fault.end]
+    for fault in _faults(readings, excused):
+        judged = ~((known_wrong if fault.kind == "impossible" else excused) | confirmed)[
+            fault.start : fault.end
+        ]
         for start, end in fault.start + np.array(runs(judged), dtype=int).reshape(-1, 2):
             telling = ~np.isnan(numbers[start:end])
             first = start + int(telling.argmax())

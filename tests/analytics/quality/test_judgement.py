@@ -138,6 +138,7 @@ def test_monthly_bills(planted, expected):
     bills.iloc[15 : 15 + len(planted)] = planted
     assert spans(bills, MONTH, hindsight=True) == expected
     assert spans(heating(months), MONTH, hindsight=True) == []
+    assert spans(50 + heating(months), MONTH, hindsight=True) == []
 
 
 @pytest.mark.parametrize("value", [0, 55, 5000])
@@ -145,8 +146,9 @@ def test_a_confirmed_span_is_true_and_a_marked_one_is_not_judged(value):
     values = plant()
     values.iloc[AT : AT + 48] = value
     assert len(spans(values, hindsight=True)) == 1
-    for kind in ("confirmed", "shutdown", "fault"):
+    for kind in ("confirmed", "fault"):
         assert spans(values, events=[event(kind, AT, AT + 48)], hindsight=True) == []
+    assert len(spans(values, events=[event("shutdown", AT, AT + 48)])) == (value == 5000)
 
 
 def test_confirming_a_part_leaves_the_rest():
