@@ -1,16 +1,25 @@
 """What the drivers account for: a bent line for each, by time of day and kind of day.
 
 It is fitted to changes from one week to the next, so that neither the season nor a level shift is put down
-to a driver.
+to a driver. Small changes say little about a day without output, though. So a driver that switches on and
+off is given the whole difference between its on and off hours, unless the changes contradict that.
 """
+
+from itertools import compress
 
 import numpy as np
 
 from app.analytics.forecasters.base import State
-from app.analytics.forecasting.frame import Floats, Frame
+from app.analytics.forecasting.frame import Floats, Frame, Ints
 from app.analytics.forecasting.robust import robust_ridge
 
 _MOST_ROWS = 9000
+_LEAST_SHARE = 0.05
+"""A driver switches on and off if it is zero, and not zero, for this share of the time."""
+_NEVER = 1e12
+"""A penalty that keeps a column out."""
+_AGREEMENT = 4
+"""Within this many standard errors, the changes do not contradict the slope that the levels give."""
 
 
 def _basis(state: State, frame: Frame) -> tuple[Floats, Floats]:
@@ -34,6 +43,26 @@ def _basis(state: State, frame: Frame) -> tuple[Floats, Floats]:
         columns += found
         plain += [True] + [False] * (len(found) - 1)
     return np.column_stack(columns), np.array(plain)
+
+
+def _switches(driver: Floats) -> bool:
+    return bool(_LEAST_SHARE <= np.mean(driver == 0) <= 1 - _LEAST_SHARE and driver.min() >= 0)
+
+
+def _level_slope(driver: Floats, rest: Floats, weeks: Ints) -> float:
+    """The least-squares slope of what is left of the load on a driver, within each week."""
+    weeks = weeks - weeks.min()
+    within = driver - (np.bincount(weeks, driver) / np.maximum(np.bincount(weeks), 1))[weeks]
+    return float(within @ rest / (within @ within + 1e-12))
+
+
+def _standard_error(changes: Floats, misses: Floats, days: Ints) -> float:
+    """The standard error of a slope that was fitted on those changes, with errors clustered by day.
+
+    Each reading enters four changes, which makes the usual sandwich estimate too small by about √2.
+    """
+    scores = np.bincount(days, changes * misses)
+    return float(np.sqrt(2 * scores @ scores) / (changes @ changes)) if changes @ changes > 1e-9 else np.inf
 
 
 def fit(frame: Frame) -> State | None:
@@ -63,9 +92,18 @@ def fit(frame: Frame) -> State | None:
     size = np.abs(changes if len(changes) else target).mean() + 1e-3 * y[known].std() + 1e-9
     weight = np.append(np.ones(len(rows)), np.full(len(recent), 1e-3))
     penalty = np.where(plain, 1e-6, 0.003 * len(rows) + frame.per_day)
-    return state | {
-        "slopes": size * robust_ridge(np.vstack([rows, levels]), target / size, penalty, 0.3, weight)
-    }
+    starts = np.flatnonzero(plain)
+    switching = [_switches(column[recent]) for column in x.T]
+    for end, bends in compress(zip([*starts[1:], len(plain)], knots, strict=True), switching):
+        penalty[end - len(bends) - bool(bends) : end] = (
+            _NEVER  # The day's mean is for weather, which lingers.
+        )
+    slopes = size * robust_ridge(np.vstack([rows, levels]), target / size, penalty, 0.3, weight)
+    misses, days = changes - rows @ slopes, later // frame.per_day
+    for at in compress(starts, switching):
+        gap = _level_slope(basis[recent, at], y[recent] - basis[recent] @ slopes, recent // week)
+        slopes[at] += gap if abs(gap) <= _AGREEMENT * _standard_error(rows[:, at], misses, days) else 0
+    return state | {"slopes": slopes}
 
 
 def predict(state: State | None, frame: Frame) -> Floats:
