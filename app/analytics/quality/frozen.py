@@ -21,6 +21,8 @@ _SAME_LEVEL = 0.02
 """Rests within this share of each other are at one level."""
 _LEAST_HOURS, _SURE_HOURS = 4, 16
 """A run is frozen after the first if the meter would have moved a third of a day's way, else the second."""
+_ROUNDED_HOURS = 36
+"""A gauge that is rounded, and so often repeats itself, may hold a value this long: an overcast day."""
 _GRADUAL = 0.25
 """A fall is gradual if its last step is under this share of the meter's range."""
 _EXPECTED_CHANGES = 0.8
@@ -64,6 +66,8 @@ def frozen(readings: Readings) -> list[Fault]:
         daily_way, length = np.nansum(moves[past]) / max(known.sum(), 1) * per_day, np.cumsum(present)
         long = length * 24 >= _SURE_HOURS * per_day
         sure = (length >= least) & (changes >= least_changes) & (long | (way >= daily_way / 3))
+        if readings.signed and still[past][known].sum() >= HABIT_SHARE * known.sum():
+            sure &= length * 24 >= _ROUNDED_HOURS * per_day
         if sure.any():
             faults.append(Fault("frozen", start, end, start + int(sure.argmax())))
             moves[start:end] = np.nan

@@ -157,6 +157,14 @@ def test_confirming_a_part_leaves_the_rest():
     assert spans(values, events=[event("confirmed", AT, AT + 10)]) == [("dropout", AT + 10, AT + 48)]
 
 
+def test_a_rounded_temperature_may_hold_for_an_overcast_day():
+    air = pd.Series(np.round(5 * np.sin(TIMES.hour * np.pi / 12) + np.arange(len(TIMES)) / 200), TIMES)
+    air.iloc[AT : AT + 20] = 30
+    assert spans(air, signed=True) == []
+    air.iloc[AT : AT + 60] = 30
+    assert spans(air, signed=True) == [("frozen", AT + 1, AT + 60)]
+
+
 def test_a_temperature_may_be_zero_or_negative_but_not_a_placeholder():
     values = plant() / 5 - 10
     values.iloc[[AT, AT + 5]] = 0, -99.9
