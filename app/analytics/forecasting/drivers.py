@@ -10,7 +10,10 @@ from app.analytics.forecasting.features import as_rows, usual_values
 from app.analytics.forecasting.frame import Floats, Frame
 
 Coding = list[dict[str, Any]]
-"""For each driver its `name`, its `labels` (None for a number) and the `means` of its columns."""
+"""For each driver its `name`, its `labels` (None for a number) and the `means` of its columns.
+
+A number has its `range` too, the lowest and the highest value learnt from, unless release 1.0.0 stored it.
+"""
 
 _MOST_LABELS = 24
 _USUAL_WEEKS = 3
@@ -33,8 +36,10 @@ def learn_coding(drivers: pd.DataFrame) -> Coding:
             labels = None
             if not pd.api.types.is_numeric_dtype(known.infer_objects()):
                 labels = sorted(known.astype(str).value_counts().index[:_MOST_LABELS])
-            means = np.nanmean(_columns(known, labels), axis=0).tolist()
-            coding.append({"name": name, "labels": labels, "means": means})
+            columns = _columns(known, labels)
+            extremes = None if labels else [float(np.nanmin(columns)), float(np.nanmax(columns))]
+            means = np.nanmean(columns, axis=0).tolist()
+            coding.append({"name": name, "labels": labels, "means": means, "range": extremes})
     return coding
 
 

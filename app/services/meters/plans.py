@@ -1,6 +1,6 @@
 """Plans: what a driver is expected to read, and since when that is known."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from app.services.errors import NotFoundError
 from app.services.limits import read_limits
 from app.services.meters import storing, virtual
 from app.services.meters.meter import Meter, get_meter
+from app.services.meters.sharing import Sharing
 from app.storage import meters, plans
 from app.storage.store import Tx
 from app.storage.tables import now
@@ -113,18 +114,26 @@ def delete(tx: Tx, meter_id: str, known_at: str) -> Deleted:
     return Deleted(deleted=deleted)
 
 
-def _planned(tx: Tx, meter: Meter, edges: pd.DatetimeIndex, known_by: int | None, undated: bool) -> pd.Series:
+def _planned(
+    tx: Tx,
+    meter: Meter,
+    edges: pd.DatetimeIndex,
+    known_by: int | None,
+    undated: bool,
+    sharing: Sharing | None,
+) -> pd.Series:
     rows = plans.read(tx, meter.pk, micro(edges[0]), micro(edges[-1]), known_by=known_by, undated=undated)
     if not rows and meter.kind == "virtual":
         return sum(
-            weight * _planned(tx, part, edges, known_by, undated)
+            weight * _planned(tx, part, edges, known_by, undated, sharing)
             for part, weight in virtual.leaves(tx, meter)
         )
     starts, ends = (np.array([row[side] for row in rows], dtype=np.int64) for side in (0, 1))
     labels = meter.kind == "state"
     values = np.array([row.label if labels else row.value for row in rows], dtype=object if labels else float)
-    found = resample.overlay(resample.integrated(Pieces(starts, ends, values), meter.shape), meter.kind)
-    return resample.usable(resample.resample(found, meter.kind, edges), meter.kind)
+    layers = resample.integrated(Pieces(starts, ends, values), meter.shape)
+    latest = resample.overlay(sharing.spread(layers, meter) if sharing else layers, meter.kind)
+    return resample.usable(resample.resample(latest, meter.kind, edges), meter.kind)
 
 
 def planned(
@@ -134,9 +143,17 @@ def planned(
     *,
     known_by: pd.Timestamp | None = None,
     undated: bool = False,
+    sharings: Mapping[str, Sharing] | None = None,
 ) -> pd.DataFrame:
-    """Each driver's latest plans. `undated` admits, beside `known_by`, those sent with no time."""
+    """Each driver's latest plans. `undated` admits, beside `known_by`, those sent with no time.
+
+    A plan that is coarser than the grid is spread evenly, unless its driver is in `sharings`.
+    """
     limit = None if known_by is None else micro(known_by)
     return pd.DataFrame(
-        {meter.id: _planned(tx, meter, edges, limit, undated) for meter in drivers}, index=edges[:-1]
+        {
+            meter.id: _planned(tx, meter, edges, limit, undated, (sharings or {}).get(meter.id))
+            for meter in drivers
+        },
+        index=edges[:-1],
     )

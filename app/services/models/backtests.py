@@ -14,8 +14,7 @@ from app.schemas.jobs import Job
 from app.schemas.models import BacktestIn, Method
 from app.schemas.retraining import Retraining
 from app.services import jobs, recipes
-from app.services.meters import plans
-from app.services.models.model import Model, from_spec, measured, policy, readings_end
+from app.services.models.model import Model, from_spec, measured, planned, policy, readings_end, with_patterns
 from app.storage.store import Tx
 
 
@@ -37,18 +36,17 @@ def run(tx: Tx, model_id: str, body: BacktestIn, progress: Progress) -> dict[str
     model = from_spec(tx, row.spec)
     step, horizon = model.recipe.resolution, model.recipe.horizon
     start = model.meter.time(body.start) if body.start else shift(readings_end(tx, model), WEEK, -body.weeks)
+    model = with_patterns(tx, model, start)
     data = measured(
         tx, model, shift(start, model.recipe.window, -1), shift(shift(start, WEEK, body.weeks), horizon)
     )
 
     def plans_at(origin: pd.Timestamp) -> pd.DataFrame:
-        return plans.planned(
-            tx, model.drivers, timegrid.edges(origin, shift(origin, horizon), step), known_by=origin
-        )
+        return planned(tx, model, timegrid.edges(origin, shift(origin, horizon), step), known_by=origin)
 
     retraining = body.retraining or Retraining(**row.spec["retraining"])
-    planned = plans_at if body.driver_values == "planned" else None
+    known = plans_at if body.driver_values == "planned" else None
     found = backtest(
-        _recipes(model, body), data, start, body.weeks, body.level, planned, policy(retraining), progress
+        _recipes(model, body), data, start, body.weeks, body.level, known, policy(retraining), progress
     )
     return {"model": row.id, "unit": model.meter.unit, "policy": retraining.policy, **found}

@@ -18,10 +18,10 @@ from app.schemas.forecasts import (
     Peak,
 )
 from app.services import recipes, versions
-from app.services.meters import plans, series, virtual
+from app.services.meters import series, virtual
 from app.services.meters.freshness import is_overdue
 from app.services.meters.meter import Meter
-from app.services.models.model import Model, from_spec, measured, needs_worker, readings_end
+from app.services.models.model import Model, from_spec, measured, needs_worker, planned, readings_end
 from app.services.versions import Loaded
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
@@ -80,7 +80,7 @@ def _state(
 def compute(tx: Tx, row: RecipeRow, query: ExplanationQuery) -> Computed:
     """Forecast by one of a model's versions."""
     version = versions.load(tx, row, query.version)
-    model, notices = from_spec(tx, version.manifest["recipe"]), list(version.warnings)
+    model, notices = from_spec(tx, version.manifest["recipe"], version.state), list(version.warnings)
     sources = [part for meter in (model.meter, *model.drivers) for part, _ in virtual.tree(tx, meter)]
     recipe = replace(model.recipe, horizon=Step.parse(query.horizon)) if query.horizon else model.recipe
     forecasting.check_recipe(recipe)
@@ -91,8 +91,8 @@ def compute(tx: Tx, row: RecipeRow, query: ExplanationQuery) -> Computed:
     recent = shift(min(origin, held[1]) if held else origin, forecasting.history_needed(recipe), -1)
     edges = timegrid.edges(origin, shift(origin, recipe.horizon), recipe.resolution)
     known_by = origin if query.start else None
-    planned = plans.planned(tx, model.drivers, edges, known_by=known_by, undated=True)
-    data = replace(measured(tx, model, recent, origin, known_by=known_by), plans=planned)
+    plans = planned(tx, model, edges, known_by=known_by, undated=True)
+    data = replace(measured(tx, model, recent, origin, known_by=known_by), plans=plans)
     result = forecasting.forecast(recipe, state, data, origin)
     return Computed(row, model, version.number, result, notices + result.warnings, sources)
 

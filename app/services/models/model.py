@@ -1,6 +1,6 @@
 """A model's recipe with its meters, and their data in the form that the forecasting engine takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -8,19 +8,27 @@ import pandas as pd
 from app.analytics import timegrid
 from app.analytics.forecasters.table import ALGORITHMS
 from app.analytics.forecasting import Inputs, Recipe
+from app.analytics.forecasting.disclosure import is_known
+from app.analytics.forecasting.frame import Floats
 from app.analytics.forecasting.policy import Policy
 from app.analytics.forecasting.recipe import settings_of
+from app.analytics.forecasting.shaping import learn_pattern
+from app.analytics.forecasting.windows import readings
 from app.analytics.quality.impossible import exports
 from app.analytics.quality.judgement import Suspect, touched
 from app.analytics.quality.readings import SEASON_WEEKS
+from app.analytics.resample import LEVELS
+from app.analytics.site import Span
 from app.analytics.timegrid import DAY, WEEK, Step, shift
 from app.schemas.retraining import Retraining
-from app.services.meters import events, judging, series
+from app.services.meters import events, judging, plans, series
 from app.services.meters.meter import Meter, named_meters
+from app.services.meters.sharing import Sharing, coarse_period, shared
 from app.storage.store import Tx
 
 RECIPE_FIELDS = ("meter", "algorithm", "settings", "drivers", "resolution", "window", "horizon", "seed")
 """What a version keeps of its model."""
+_PATTERN_WEEKS = 13
 
 
 @dataclass(frozen=True)
@@ -30,13 +38,55 @@ class Model:
     recipe: Recipe
     meter: Meter
     drivers: list[Meter]
+    patterns: dict[str, Floats] = field(default_factory=dict)
+    """When in the week each driver's amounts fall. Versions of release 1.0.0 have none, and spread evenly."""
 
 
-def from_spec(tx: Tx, spec: dict[str, Any]) -> Model:
-    """A model's spec, or the recipe in a version's manifest, as a model."""
+def from_spec(tx: Tx, spec: dict[str, Any], state: dict[str, Any] | None = None) -> Model:
+    """A model's spec, or the recipe in a version's manifest with the version's state, as a model."""
     meter, *drivers = named_meters(tx, [spec["meter"], *spec["drivers"]])
     steps = Step.parse_grid(spec["resolution"]), Step.parse(spec["window"]), Step.parse(spec["horizon"])
-    return Model(Recipe(spec["algorithm"], spec["settings"], *steps, spec["seed"]), meter, drivers)
+    recipe = Recipe(spec["algorithm"], spec["settings"], *steps, spec["seed"])
+    return Model(recipe, meter, drivers, (state or {}).get("patterns", {}))
+
+
+def with_patterns(tx: Tx, model: Model, end: pd.Timestamp) -> Model:
+    """The model with its drivers' working patterns, as the readings before `end` show them."""
+    amounts = [meter for meter in model.drivers if meter.kind not in LEVELS]
+    if not amounts:
+        return model
+    step, start = model.recipe.resolution, shift(end, WEEK, -_PATTERN_WEEKS)
+    data = measured(tx, replace(model, drivers=amounts, patterns={}), start, end)
+    load = readings(data, start, end)
+    patterns = {
+        meter.id: learn_pattern(
+            data.drivers[meter.id], load, data.site, step, coarse_period(tx, meter, start, step)
+        )
+        for meter in amounts
+    }
+    return replace(model, patterns=patterns)
+
+
+def _sharings(model: Model, spans: list[Span]) -> dict[str, Sharing]:
+    step, site = model.recipe.resolution, model.meter.site
+    return {name: Sharing(pattern, step, site, spans) for name, pattern in model.patterns.items()}
+
+
+def planned(
+    tx: Tx,
+    model: Model,
+    edges: pd.DatetimeIndex,
+    *,
+    known_by: pd.Timestamp | None = None,
+    undated: bool = False,
+) -> pd.DataFrame:
+    """The drivers' plans on the model's grid. `undated` admits, beside `known_by`, the undated ones."""
+    spans = events.spans(tx, model.meter, known_by=known_by) if model.patterns else []
+    if known_by is not None and not undated:
+        spans = [span for span in spans if is_known(span, known_by)]
+    return plans.planned(
+        tx, model.drivers, edges, known_by=known_by, undated=undated, sharings=_sharings(model, spans)
+    )
 
 
 def needs_worker(model: Model) -> bool:
@@ -56,13 +106,20 @@ def readings_end(tx: Tx, model: Model) -> pd.Timestamp:
 
 
 def _sound_drivers(
-    tx: Tx, model: Model, edges: pd.DatetimeIndex, end: pd.Timestamp, enough: float
+    tx: Tx,
+    model: Model,
+    edges: pd.DatetimeIndex,
+    end: pd.Timestamp,
+    enough: float,
+    sharings: dict[str, Sharing],
 ) -> tuple[pd.DataFrame, list[Suspect]]:
     """The drivers with gaps for their faults, and those faults. Output may rightly stop, or stay the same."""
     table, faults = series.drivers(tx, model.drivers, edges, before=end, min_coverage=enough), []
     for meter in model.drivers:
         step, spans = model.recipe.resolution, events.spans(tx, meter)
         suspects = judging.on_grid(tx, meter, table[meter.id], step, spans, hindsight=True)
+        if meter.id in sharings and coarse_period(tx, meter, edges[0], step):
+            table[meter.id] = shared(tx, meter, edges, end, sharings[meter.id]).where(table[meter.id].notna())
         if suspects := [each for each in suspects if each.kind == "impossible" or meter.kind == "gauge"]:
             table[meter.id] = table[meter.id].mask(touched(edges, suspects))
             faults += suspects
@@ -85,7 +142,7 @@ def measured(
     enough = 0.9 if step.nominal >= DAY.nominal else 0.75
     target = series.values(tx, meter, longer, before=end, min_coverage=enough)
     spans = events.spans(tx, meter, known_by=known_by)
-    drivers, driver_suspects = _sound_drivers(tx, model, edges, end, enough)
+    drivers, driver_suspects = _sound_drivers(tx, model, edges, end, enough, _sharings(model, spans))
     return Inputs(
         meter.site,
         target.iloc[len(longer) - len(edges) :],

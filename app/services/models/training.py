@@ -11,7 +11,7 @@ from app.analytics.notices import InputError, Notice, Progress
 from app.schemas.jobs import Job, Jobs
 from app.schemas.models import TrainIn, TrainManyIn
 from app.services import jobs, recipes, versions
-from app.services.models.model import RECIPE_FIELDS, from_spec, measured, readings_end
+from app.services.models.model import RECIPE_FIELDS, from_spec, measured, readings_end, with_patterns
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
 
@@ -39,6 +39,7 @@ def train(
     end = readings_end(tx, model)
     if until is not None:
         end = min(end, timegrid.floor(until, model.recipe.resolution))
+    model = with_patterns(tx, model, end)
     data = measured(tx, model, timegrid.shift(end, model.recipe.window, -1), end)
     state = forecasting.train(model.recipe, data, end, lambda share: progress(0.05 + 0.9 * share))
     learnt = readings(replace(data, spans=[]), None, end)
@@ -49,7 +50,7 @@ def train(
         row,
         spec=spec,
         meters=[spec["meter"], *spec["drivers"]],
-        state=state,
+        state=state | {"patterns": model.patterns},
         data=pd.concat([learnt.reindex(data.target.index).rename(spec["meter"]), data.drivers], axis=1).loc[
             start:
         ],

@@ -21,7 +21,7 @@ from app.services import jobs, paging, recipes
 from app.services.errors import NotFoundError
 from app.services.meters import series
 from app.services.models import issued, training
-from app.services.models.model import RECIPE_FIELDS, Model, from_spec, measured, policy
+from app.services.models.model import RECIPE_FIELDS, Model, from_spec, measured, policy, with_patterns
 from app.services.monitoring import baseline, calendar
 from app.services.monitoring.baseline import Watched
 from app.storage import forecasts, runs
@@ -167,7 +167,7 @@ def run(tx: Tx, row: RecipeRow, *, until: str | None, scheduled: bool, progress:
     monday = micro(end) if scheduled else None
     if monday is not None and (done := runs.find(tx, row.pk, week=monday)):
         return done.body
-    week = _check_readings(tx, row, model, end)
+    week = _check_readings(tx, row, with_patterns(tx, model, shift(end, WEEK, -1)), end)
     try:
         if row.active_version is not None:
             week.active = baseline.watched(tx, row)
