@@ -113,3 +113,12 @@ def installation(tmp_path, database_url):
 
     with Installation(tmp_path / "installation", database_url) as installation:
         yield installation
+
+
+@pytest.fixture
+def sqlite_installation(tmp_path):
+    """Starts real processes, for a test in which the database plays no part."""
+    from tests.support.processes import Installation
+
+    with Installation(tmp_path / "installation") as installation:
+        yield installation

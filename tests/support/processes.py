@@ -1,6 +1,8 @@
 """Real `enbase` processes on loopback."""
 
+import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -9,6 +11,7 @@ import time
 from contextlib import suppress
 
 import httpx
+import pytest
 
 from tests.support.client import Api
 
@@ -20,6 +23,19 @@ def wait_until(condition, seconds=90, pause=0.05):
         assert time.monotonic() < deadline, f"{condition} did not come true in {seconds} s"
         time.sleep(pause)
     return value
+
+
+def program(name, folder=None):
+    """The path of a program that a test needs. Without it the test is skipped, but fails in CI."""
+    path = shutil.which(name, path=folder or f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return path
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def free_port():
@@ -72,8 +88,12 @@ class Installation:
 
     def listens(self, api):
         """Whether a service still takes new connections."""
-        with socket.socket() as probe:
-            return probe.connect_ex((api.base_url.host, api.base_url.port)) == 0
+        return is_listening(api.base_url.port)
+
+    def logged(self, message):
+        """The entries of the log with that message."""
+        lines = self.log.read_text().split("\n")[:-1]
+        return [json.loads(line) for line in lines if f'"message":"{message}"' in line]
 
     def kill(self, process):
         """SIGKILL a process and its children."""
