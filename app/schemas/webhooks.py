@@ -4,7 +4,7 @@ from typing import ClassVar, Literal, get_args
 
 from pydantic import ConfigDict, Field
 
-from app.schemas.common import Answer, Id, Page, Request, Time, patch_of
+from app.schemas.common import Answer, CodedWarning, Id, Page, Request, Time, patch_of
 
 Event = Literal["anomaly.raised", "forecast.issued", "job.failed"]
 
@@ -15,6 +15,7 @@ class WebhookSpec(Request):
     id: Id
     url: str = Field(max_length=2000, description="Its host must be listed in ENBASE_WEBHOOK_HOSTS.")
     events: list[Event] = Field(list(get_args(Event)), min_length=1, max_length=20)
+    enabled: bool = Field(True, description="Whether it gets messages. An answer of 410 Gone turns it off.")
 
 
 class WebhookIn(WebhookSpec):
@@ -39,6 +40,7 @@ class Webhook(WebhookSpec):
     """A webhook as stored, without its secret."""
 
     created_at: Time
+    warnings: list[CodedWarning]
 
 
 class NewWebhook(Webhook):

@@ -51,3 +51,9 @@ def remove_ended(tx: Tx, *, before: int) -> None:
     """Forget the deliveries from before a time that need no further attempt."""
     query = delete(DeliveryRow).where(DeliveryRow.due_at.is_(None), DeliveryRow.created_at < before)
     tx.connection.execute(query)
+
+
+def give_up(tx: Tx, webhook_id: str, error: str) -> None:
+    """Fail a webhook's pending deliveries."""
+    query = update(DeliveryRow).where(DeliveryRow.webhook == webhook_id, DeliveryRow.due_at.is_not(None))
+    tx.connection.execute(query.values(status="failed", due_at=None, error=error))

@@ -37,7 +37,7 @@ def get_webhook(tx: Db, id: PathId) -> Webhook:
 
 @router.patch("/{id}")
 def change_webhook(tx: Db, id: PathId, body: WebhookPatch) -> Webhook:
-    """Change its URL, events or secret."""
+    """Change its URL, events or secret, or turn it on or off."""
     return webhooks.update(tx, id, body.model_dump(exclude_unset=True))
 
 

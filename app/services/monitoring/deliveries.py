@@ -16,7 +16,7 @@ from app.analytics.timegrid import DAY_SECONDS, MICROS, stamp
 from app.schemas.common import PageQuery
 from app.schemas.webhooks import Deliveries, Delivery, Event
 from app.services import paging
-from app.services.monitoring.webhooks import allowed_url, get, signing_key
+from app.services.monitoring.webhooks import allowed_url, get, is_enabled, signing_key
 from app.settings import Settings
 from app.storage import webhooks
 from app.storage.store import Store, Tx
@@ -29,13 +29,14 @@ _TIMEOUT = 10
 _LEASE = 60
 """Seconds after which an attempt counts as lost with its worker."""
 _KEPT_DAYS = 30
+_GONE = "It answered 410 Gone, so the webhook was turned off."
 
 log = logging.getLogger(__name__)
 
 
 def announce(tx: Tx, event: Event, subject: BaseModel) -> None:
     """Owe a message to every webhook that wants the event."""
-    if wanting := [row for row in webhooks.page(tx) if event in row.spec["events"]]:
+    if wanting := [row for row in webhooks.page(tx) if event in row.spec["events"] and is_enabled(row)]:
         body = orjson.dumps(
             {"type": event, "timestamp": stamp(now()), "data": subject.model_dump(mode="json")}
         )
@@ -83,12 +84,21 @@ def _post(settings: Settings, webhook: WebhookRow, delivery: DeliveryRow) -> str
             ) as client,
             client.stream("POST", url, content=delivery.body, headers=headers) as response,
         ):
+            if response.status_code == httpx.codes.GONE:
+                return _GONE
             redirect = "; redirects are not followed" if response.is_redirect else ""
             return None if response.is_success else f"It answered {response.status_code}{redirect}."
     except InputError as error:
         return error.detail
     except (httpx.HTTPError, httpx.InvalidURL, OSError, UnicodeError) as error:
         return f"It could not be reached ({type(error).__name__})."
+
+
+def _turn_off(tx: Tx, webhook_id: str, url: str) -> None:
+    """Send no more to a receiver that is gone, unless the webhook has been given another meanwhile."""
+    if (webhook := webhooks.find(tx, webhook_id)) and webhook.spec["url"] == url:
+        webhook.spec = webhook.spec | {"enabled": False}
+        webhooks.give_up(tx, webhook_id, _GONE)
 
 
 def deliver(store: Store, webhook_id: str) -> None:
@@ -108,6 +118,8 @@ def deliver(store: Store, webhook_id: str) -> None:
         status = "pending" if due_at else "failed" if error else "delivered"
         with store.transaction() as tx:
             webhooks.change(tx, delivery.pk, attempt, status=status, due_at=due_at, error=error)
+            if error == _GONE:
+                _turn_off(tx, webhook_id, webhook.spec["url"])
         if error:
             log.warning("Webhook failed", extra={"webhook": webhook_id, "attempt": attempt, "cause": error})
             return

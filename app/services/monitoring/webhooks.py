@@ -2,14 +2,15 @@
 
 import base64
 import secrets
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 import httpx
 
-from app.analytics.notices import InputError
+from app.analytics.notices import InputError, Notice
 from app.analytics.timegrid import stamp
-from app.schemas.common import PageQuery
+from app.schemas.common import PageQuery, warnings
 from app.schemas.webhooks import NewWebhook, Webhook, WebhookIn, Webhooks
 from app.services import paging
 from app.services.errors import ConflictError, NotFoundError
@@ -62,8 +63,29 @@ def get(tx: Tx, webhook_id: str) -> WebhookRow:
     return row
 
 
+def is_enabled(row: WebhookRow) -> bool:
+    """Whether a webhook gets messages. The specs of release 1.0.0 do not say."""
+    return row.spec.get("enabled", True)
+
+
+def _notices(row: WebhookRow) -> Iterator[Notice]:
+    if not row.secret.startswith(_PREFIX):
+        yield Notice(
+            "nonstandard_key",
+            f"Its signing key does not start with {_PREFIX}, so the text itself signs, and Standard Webhooks "
+            f"libraries will reject the messages. Give such a library {_PREFIX} followed by the key in "
+            f"base64, or PATCH a key that starts with {_PREFIX}.",
+        )
+    if not is_enabled(row):
+        yield Notice(
+            "webhook_disabled",
+            "It gets no messages, since it was turned off or its receiver answered 410 Gone. "
+            'PATCH {"enabled": true} to resume.',
+        )
+
+
 def _answer(row: WebhookRow) -> Webhook:
-    return Webhook(**row.spec, created_at=stamp(row.created_at))
+    return Webhook(**row.spec, created_at=stamp(row.created_at), warnings=warnings(_notices(row)))
 
 
 def _apply(tx: Tx, row: WebhookRow, body: WebhookIn) -> None:
@@ -71,6 +93,8 @@ def _apply(tx: Tx, row: WebhookRow, body: WebhookIn) -> None:
     row.spec, row.secret = body.model_dump(exclude={"secret"}), body.secret or row.secret
     signing_key(row.secret)
     tx.add(row)
+    if not body.enabled:
+        webhooks.give_up(tx, row.id, "The webhook was turned off.")
 
 
 def create(tx: Tx, body: WebhookIn) -> NewWebhook:

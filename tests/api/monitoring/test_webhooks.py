@@ -5,6 +5,7 @@ import hmac
 import httpx
 import pandas as pd
 import pytest
+import standardwebhooks
 
 from app.analytics.notices import InputError
 from app.services.monitoring import deliveries, webhooks
@@ -148,3 +149,34 @@ def test_the_secret_is_shown_once_and_can_be_replaced(api, hook, caplog):
     refusal(api.post("/v1/webhooks", json={"id": "hook", "url": hook.url}), 409, "already_exists")
     api.ok("DELETE", "/v1/webhooks/hook")
     refusal(api.get(DELIVERIES), 404, "unknown_webhook")
+
+
+def test_a_receiver_that_is_gone_gets_nothing_more_until_the_webhook_is_turned_on(api, hook):
+    hook.answers.append(410)
+    fail_a_job(api), fail_a_job(api)
+    assert len(hook.told("job.failed")) == 1
+    fail_a_job(api)
+    assert len(hook.told("job.failed")) == 1
+    ended = [(each["status"], "410" in each["error"]) for each in api.read(DELIVERIES)["deliveries"]]
+    assert ended == [("failed", True)] * 2
+    webhook = api.read("/v1/webhooks/hook")
+    assert (webhook["enabled"], webhook["warnings"][0]["code"]) == (False, "webhook_disabled")
+    assert api.ok("PATCH", "/v1/webhooks/hook", json={"enabled": True})["warnings"] == []
+    job = fail_a_job(api)
+    assert hook.told("job.failed")[1:] == [job]
+
+
+def test_the_official_library_verifies_and_an_own_secret_comes_with_the_way_to_make_it(api, hook):
+    def verified(secret):
+        job = fail_a_job(api)
+        hook.told("job.failed")
+        got = hook.received[-1]
+        return standardwebhooks.Webhook(secret).verify(got.body, dict(got.headers))["data"] == job
+
+    assert verified(hook.secret)
+    own = "OurOwnSecretOf24Letters1"
+    [warning] = api.ok("PATCH", "/v1/webhooks/hook", json={"secret": own})["warnings"]
+    assert warning["code"] == "nonstandard_key" and own not in warning["detail"]
+    with pytest.raises(standardwebhooks.WebhookVerificationError):
+        verified(own)
+    assert verified(f"whsec_{base64.b64encode(own.encode()).decode()}")
