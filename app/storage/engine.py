@@ -2,14 +2,20 @@
 
 import math
 import sqlite3
+from functools import partial
 from typing import Any
 
 import orjson
-from sqlalchemy import Engine, create_engine, event, make_url
+import psycopg
+from sqlalchemy import Connection, Engine, create_engine, event, make_url
+from sqlalchemy.pool import ConnectionPoolEntry, PoolProxiedConnection
 
 from app.settings import Settings
 
 _POOL = {"pool_size": 12, "max_overflow": 16}
+_TRANSACTION_PRELUDE = "transaction_prelude"
+"""The key, in a connection's `info`, of the statements that begin each transaction behind a pooler."""
+_SESSION = "SELECT pg_backend_pid(), array(SELECT name FROM pg_settings WHERE source = 'client')"
 
 
 def to_json(value: Any) -> str:
@@ -22,6 +28,39 @@ def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
         connection.execute(f"PRAGMA {pragma}")
 
 
+def _prepare_postgres(timeout: float, connection: psycopg.Connection, record: ConnectionPoolEntry) -> None:
+    """Apply our settings, but for those that the URL's `options` gave.
+
+    A pooler such as PgBouncer shows itself by announcing a process id that is not the server's. It may lend
+    the session to another client after each transaction, so nothing is left in it: no setting, and no
+    prepared statement.
+    """
+    [(server_pid, given)] = connection.execute(_SESSION).fetchall()
+    wanted = {"lock_timeout": int(timeout * 1000), "jit": "off"}
+    assignments = [f"{name} = {value}" for name, value in wanted.items() if name not in given]
+    if server_pid == connection.info.backend_pid:
+        connection.execute("; ".join(f"SET {each}" for each in assignments))
+    else:
+        connection.prepare_threshold = None
+        record.info[_TRANSACTION_PRELUDE] = "; ".join(f"SET LOCAL {each}" for each in assignments)
+    connection.commit()
+
+
+def is_pooled(connection: PoolProxiedConnection) -> bool:
+    """Whether a connection goes through a pooler."""
+    return _TRANSACTION_PRELUDE in connection.info
+
+
+def begin_pooled(connection: PoolProxiedConnection) -> None:
+    """Begin a transaction with our settings, on a connection that goes through a pooler."""
+    connection.cursor().execute(connection.info[_TRANSACTION_PRELUDE])
+
+
+def _begin(connection: Connection) -> None:
+    if is_pooled(connection.connection):
+        begin_pooled(connection.connection)
+
+
 def connect(settings: Settings) -> Engine:
     """An engine on which reads see what is committed, and a writer waits a bounded time for its locks."""
     timeout = settings.database_timeout
@@ -29,14 +68,12 @@ def connect(settings: Settings) -> Engine:
     # SQLite's driver begins a transaction at the first write; IMMEDIATE makes it wait for the lock there.
     arguments: dict[str, Any] = {"timeout": timeout, "isolation_level": "IMMEDIATE"}
     if not is_sqlite:
-        given = make_url(settings.url).query
         arguments = {
             "connect_timeout": math.ceil(timeout),
             "tcp_user_timeout": int(timeout * 4000),
             "keepalives_idle": 10,
-            "options": f"-c lock_timeout={int(timeout * 1000)} -c jit=off {given.get('options', '')}",
+            **make_url(settings.url).query,
         }
-        arguments |= {name: value for name, value in given.items() if name != "options"}
     engine = create_engine(
         settings.url,
         connect_args=arguments,
@@ -49,4 +86,7 @@ def connect(settings: Settings) -> Engine:
     )
     if is_sqlite:
         event.listen(engine, "connect", _prepare_sqlite)
+    else:
+        event.listen(engine, "connect", partial(_prepare_postgres, timeout), insert=True)
+        event.listen(engine, "begin", _begin)
     return engine

@@ -42,6 +42,12 @@ class RaceError(StorageError):
     status = 409
 
 
+class MissingGrantError(StorageError):
+    """The database's role lacks a right."""
+
+    code = "missing_grant"
+
+
 _SQLITE_UNAVAILABLE = (
     sqlite3.SQLITE_BUSY,
     sqlite3.SQLITE_LOCKED,
@@ -66,6 +72,13 @@ def _translate(error: Exception) -> StorageError | None:
         cause, sqlite3.IntegrityError | psycopg.IntegrityError | StaleDataError | ObjectDeletedError
     ):
         return RaceError("Another request changed the same thing at the same time. Send it again.")
+    if isinstance(cause, psycopg.errors.InsufficientPrivilege):
+        return MissingGrantError(
+            f"PostgreSQL refused: {cause.diag.message_primary}. enbase's role must own its tables, and needs "
+            "`GRANT USAGE, CREATE ON SCHEMA public TO ROLE` to make them."
+        )
+    if isinstance(cause, psycopg.Error) and "statement pooling" in str(cause):
+        return StorageError("enbase needs transactions: set PgBouncer's pool_mode to transaction or session.")
     if sqlite_code in _SQLITE_UNAVAILABLE or isinstance(cause, psycopg.OperationalError | exc.TimeoutError):
         return UnavailableError("The database is unreachable or locked. Try again shortly.")
     return None

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from app.storage import engine
 from app.storage.errors import UnavailableError, translated
 from app.storage.store import Store
 
@@ -18,6 +19,9 @@ def _once(store: Store, sql: str, parameters: Sequence[Any]) -> Sequence[Any]:
         try:
             if store.is_sqlite:
                 return driver.execute(sql, parameters).fetchall()[0]
+            if engine.is_pooled(pooled):
+                engine.begin_pooled(pooled)
+                return driver.execute(sql.replace("?", "%s"), parameters).fetchone()
             driver.autocommit = True
             row = driver.execute(sql.replace("?", "%s"), parameters).fetchone()
             driver.autocommit = False
