@@ -1,5 +1,6 @@
 """Settings, each read from an environment variable named `ENBASE_` and the field in capitals."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -7,6 +8,9 @@ from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MIB = 2**20
+PREFIX_PATTERN = r"(/[A-Za-z0-9_~-][A-Za-z0-9._~-]{0,63}){0,8}"
+
+KeptDays = Annotated[int, Field(ge=7, le=36_500)] | None
 
 
 class Settings(BaseSettings):
@@ -21,6 +25,7 @@ class Settings(BaseSettings):
     drain_timeout: PositiveInt = 25
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     webhook_hosts: Annotated[list[str], NoDecode] = []
+    root_path: str = ""
 
     max_body_bytes: PositiveInt = 64 * MIB
     max_decompressed_bytes: PositiveInt = 64 * MIB
@@ -29,10 +34,25 @@ class Settings(BaseSettings):
     max_query_points: PositiveInt = 1_000_000
     max_queued_jobs: PositiveInt = 50_000
 
+    keep_versions: PositiveInt | None = None
+    keep_job_days: KeptDays = None
+    keep_run_days: KeptDays = None
+    keep_anomaly_days: KeptDays = None
+    keep_correction_days: KeptDays = None
+    keep_replaced_plan_days: KeptDays = None
+    keep_held_point_days: KeptDays = None
+
     @field_validator("data_dir")
     @classmethod
     def _absolute(cls, path: Path) -> Path:
         return path.expanduser().resolve()
+
+    @field_validator("root_path")
+    @classmethod
+    def _prefix(cls, path: str) -> str:
+        if not re.fullmatch(PREFIX_PATTERN, path.rstrip("/")):
+            raise ValueError("it must look like /enbase")
+        return path.rstrip("/")
 
     @field_validator("webhook_hosts", mode="before")
     @classmethod

@@ -1,6 +1,5 @@
 """The ASGI application."""
 
-import asyncio
 import importlib
 import pkgutil
 from functools import cache
@@ -11,12 +10,13 @@ from fastapi_offline import FastAPIOffline
 
 from app.api import openapi, problems, routes
 from app.api.observing import Observe
+from app.api.proxying import UnderPrefix
 from app.api.routing import Route
 from app.console import application as console
+from app.lanes.capacity import Lanes
+from app.settings import Settings
 from app.storage.store import Store
 
-_TRANSACTIONS = 12
-"""Well under the numbers of threads and connections: a request that holds a lock must never wait for one."""
 _DESCRIPTION = """What an industrial site's energy use should be: next week, last night and after a retrofit.
 
 Times are ISO 8601; one without an offset is in the meter's zone. `start` is inclusive and `end` exclusive.
@@ -28,8 +28,7 @@ def _routers() -> list[APIRouter]:
     return [importlib.import_module(name).router for name in names]
 
 
-def create_app(store: Store) -> FastAPI:
-    """The API over a store that is migrated."""
+def _bare_app(store: Store) -> FastAPI:
     app = FastAPIOffline(
         title="enbase",
         version=metadata.version("enbase"),
@@ -39,13 +38,24 @@ def create_app(store: Store) -> FastAPI:
     )
     app.state.store = store
     app.state.draining = lambda: False
-    app.state.transactions = asyncio.Semaphore(_TRANSACTIONS)
-    app.state.large_uploads = asyncio.Lock()
+    app.state.lanes = Lanes()
     problems.install(app)
-    app.add_middleware(Observe)
-    found = [route for router in _routers() for route in router.routes if isinstance(route, Route)]
-    app.router.routes.extend(found)
+    own = [route for router in _routers() for route in router.routes if isinstance(route, Route)]
+    app.router.routes.extend(own)
     console.install(app)
     plain = app.openapi
-    app.openapi = cache(lambda: openapi.complete(plain(), found))  # type: ignore[method-assign]
+    app.openapi = cache(lambda: openapi.complete(plain(), own))  # type: ignore[method-assign]
     return app
+
+
+def create_app(store: Store) -> FastAPI:
+    """The API over a store that is migrated. It answers reads itself until its lanes are given a reader."""
+    app = _bare_app(store)
+    app.add_middleware(Observe)
+    app.add_middleware(UnderPrefix, own_paths=[getattr(route, "path", "") for route in app.routes])
+    return app
+
+
+def create_reader_app(settings: Settings) -> FastAPI:
+    """The same routes for the reader, whose requests the API has logged and given their prefix."""
+    return _bare_app(Store(settings))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import AsyncIterator
-from contextlib import nullcontext
 from typing import Annotated, Any
 
 import orjson
@@ -11,14 +10,12 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.analytics.notices import InputError
+from app.lanes.capacity import lanes_of
 from app.services.errors import MalformedError
 from app.services.receiving import read_body
 
 _LARGEST_JSON = 2 * 2**20
 """Of a body that holds no readings."""
-_LARGE_UPLOAD = 4 * 2**20
-_PACKING = 10
-"""About how much gzip and zip shrink readings."""
 _NUL = re.compile(rb"(?<!\\)(?:\\\\)*\\u0000")
 
 UPLOAD: dict[str, Any] = {
@@ -27,10 +24,11 @@ UPLOAD: dict[str, Any] = {
         "description": "JSON, or a file: raw under any content type, or as the one file of a multipart form.",
         "content": {
             "application/json": {
-                "schema": {"type": ["object", "array"]},
+                "schema": {"$ref": "#/components/schemas/ReadingsIn"},
                 "example": {"readings": [{"timestamp": "2025-03-01T06:00:00+02:00", "value": 12.5}]},
             },
             "text/csv": {"schema": {"type": "string"}, "example": "timestamp,value\n2025-03-01 06:00,12.5\n"},
+            "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
             "multipart/form-data": {
                 "schema": {"type": "object", "properties": {"file": {"type": "string", "format": "binary"}}}
             },
@@ -40,7 +38,10 @@ UPLOAD: dict[str, Any] = {
 """The `openapi_extra` of a route that takes an `Upload`."""
 
 
-async def _read(request: Request, limit: int) -> bytes:
+async def whole(request: Request, *, is_json: bool) -> bytes:
+    """The body as it was sent, if it is within the limit for readings or for other JSON."""
+    limit = request.app.state.store.settings.max_body_bytes
+    limit = min(limit, _LARGEST_JSON) if is_json else limit
     return await read_body(request.stream(), int(request.headers.get("content-length", 0)), limit)
 
 
@@ -55,11 +56,7 @@ def _depth(value: Any) -> int:
 async def as_json(request: Request) -> Request:
     """The request with its body checked and labelled as JSON, since `curl -d` labels it as a form."""
     settings = request.app.state.store.settings
-    body = (
-        (await _read(request, min(_LARGEST_JSON, settings.max_body_bytes)))
-        .removeprefix(b"\xef\xbb\xbf")
-        .strip()
-    )
+    body = (await whole(request, is_json=True)).removeprefix(b"\xef\xbb\xbf").strip()
     try:
         too_deep = _depth(orjson.loads(body or b"null")) > settings.max_json_depth
     except orjson.JSONDecodeError as error:
@@ -81,7 +78,7 @@ async def as_json(request: Request) -> Request:
 
 async def _content(request: Request) -> bytes:
     limit = request.app.state.store.settings.max_body_bytes
-    body = await _read(request, limit)
+    body = await whole(request, is_json=False)
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         return body
 
@@ -105,10 +102,8 @@ async def _content(request: Request) -> bytes:
 
 
 async def _upload(request: Request) -> AsyncIterator[bytes]:
-    """Reading a file takes several times its size in memory, so large ones take turns."""
     content = await _content(request)
-    size = len(content) * (_PACKING if content.startswith((b"\x1f\x8b", b"PK")) else 1)
-    async with request.app.state.large_uploads if size > _LARGE_UPLOAD else nullcontext():
+    async with lanes_of(request).upload(content):
         yield content
 
 

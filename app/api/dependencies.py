@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
+from app.lanes.capacity import lanes_of
 from app.schemas.common import ID_PATTERN, LARGEST_NUMBER
 from app.schemas.jobs import Job
 from app.services import jobs
@@ -30,7 +31,7 @@ TheStore = Annotated[Store, Depends(_store)]
 
 
 async def _turn(request: Request) -> AsyncIterator[None]:
-    async with request.app.state.transactions:
+    async with lanes_of(request).transaction(request.scope["route"].key_scope):
         yield
 
 
@@ -61,7 +62,7 @@ class _Waiter:
             with self.store.transaction() as tx:
                 return function(tx, *arguments)
 
-        async with self.request.app.state.transactions:
+        async with lanes_of(self.request).transaction():
             return await run_in_threadpool(transact)
 
     async def follow(self, function: Any, *arguments: Any) -> Job:

@@ -12,7 +12,7 @@ from app.services.logs import request_id
 from app.services.metrics import REQUEST_SECONDS
 
 _USABLE_ID = re.compile(rb"[\w.:-]{1,64}")
-_METHODS = ("GET", "POST", "PATCH", "PUT", "DELETE")
+_METHODS = ("GET", "HEAD", "POST", "PATCH", "PUT", "DELETE")
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Observe:
             log.exception("Request raised")
             if not status:
                 detail = f"A fault in enbase; its log has it under request {identifier}."
-                await problem(scope["path"], 500, "internal_error", detail)(scope, receive, labelled)
+                await problem(scope, 500, "internal_error", detail)(scope, receive, labelled)
         seconds = time.perf_counter() - started
         method = scope["method"] if scope["method"] in _METHODS else "other"
         REQUEST_SECONDS.labels(method, getattr(scope.get("route"), "path", "other"), status).observe(seconds)

@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.types import Scope
 
 from app.analytics.notices import InputError
 from app.services.errors import REFUSALS, invalid, status_of
@@ -25,7 +26,7 @@ _HINTS = {404: "There is no such route; /docs lists them.", 405: "The route does
 
 
 def problem(
-    path: str, status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **extra: Any
+    scope: Scope, status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **extra: Any
 ) -> Response:
     """An error's answer. InfluxDB's clients read `message`, so their routes have that too."""
     detail = detail.encode(errors="replace").decode()
@@ -36,16 +37,14 @@ def problem(
         "code": code,
         "detail": detail,
     }
-    if path.startswith("/api/v2/"):
+    if scope["path"].removeprefix(scope["root_path"]).startswith("/api/v2/"):
         body["message"] = detail
     content = orjson.dumps(extra | body, option=orjson.OPT_SERIALIZE_NUMPY)
     return Response(content, status, {**_HEADERS.get(status, {}), **(headers or {})}, MEDIA_TYPE)
 
 
 def _refused(request: Request, error: Any) -> Response:
-    return problem(
-        request.scope["path"], status_of(error), error.code, error.detail, **getattr(error, "extra", {})
-    )
+    return problem(request.scope, status_of(error), error.code, error.detail, **getattr(error, "extra", {}))
 
 
 def _invalid(request: Request, error: Any) -> Response:
@@ -63,7 +62,7 @@ def _unrouted(request: Request, error: Any) -> Response:
             if getattr(route, "path", None) == request.scope["route"].path
         ]
         headers = {"Allow": ", ".join(sorted({method for route in alike for method in route.methods}))}
-    return problem(request.scope["path"], status, status.name.lower(), detail, headers)
+    return problem(request.scope, status, status.name.lower(), detail, headers)
 
 
 def _gone(request: Request, _error: Any) -> Response:

@@ -36,4 +36,5 @@ def add_version_routes(router: APIRouter, owner: str, kind: recipes.Kind) -> Non
     @router.post(f"{owner}/prune")
     def prune_versions(tx: Db, id: PathId, body: PruneIn | None = None) -> Pruned:
         """Delete all but the newest versions and those in use."""
-        return versions.prune(tx, recipes.get(tx, kind, id), (body or PruneIn()).keep)
+        body = body or PruneIn()
+        return versions.prune(tx, recipes.get(tx, kind, id), body.keep, issued=body.issued)

@@ -34,7 +34,7 @@ def demo(
             pass  # The service was told to stop.
         except (httpx.HTTPError, RuntimeError) as error:
             failures.append(error)
-            os.kill(os.getpid(), signal.SIGTERM)
+            signal.raise_signal(signal.SIGTERM)
 
     with serving.listen(store, host, port) as listener:
         threading.Thread(target=tour, args=[serving.address(listener)], daemon=True).start()

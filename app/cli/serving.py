@@ -3,8 +3,8 @@
 import gc
 import logging
 import os
-import signal
 import socket
+from contextlib import closing
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -46,21 +46,23 @@ def run(store: "Store", listener: socket.socket, workers: int) -> None:
     """Serve until a signal says to stop; then finish the requests and jobs that are under way."""
     import uvicorn
 
-    from app.api.application import create_app
-    from app.services import logs
+    from app.api.application import create_app, create_reader_app
+    from app.lanes.reader import Reader
+    from app.services import logs, stopping
 
     logs.configure(store.settings.log_level)
-    with supervisor.workers(workers):
-        app, drain = create_app(store), store.settings.drain_timeout
+    app, drain = create_app(store), store.settings.drain_timeout
+    gc.freeze()  # Or each full collection would walk every imported module, and stall requests.
+    store.close()
+    with closing(Reader(create_reader_app, store.settings, listener)) as reader, supervisor.workers(workers):
+        app.state.lanes.reader = reader
         config = uvicorn.Config(
             app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=drain
         )
         server = uvicorn.Server(config)
         app.state.draining = lambda: server.should_exit
         # Uvicorn passes a signal on once it has drained; the workers are to drain then, not die with it.
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: setattr(server, "should_exit", True))
-        gc.freeze()  # Or each full collection would walk every imported module, and stall requests.
+        stopping.on_signal(lambda: setattr(server, "should_exit", True))
         log.info(f"Serving on {address(listener)}", extra={"pid": os.getpid()})
         server.run([listener])
 
@@ -76,8 +78,12 @@ def serve(
         run(store, listener, workers)
 
 
-def worker(parent: Annotated[int | None, typer.Option(hidden=True)] = None) -> None:
+def worker(
+    supervised: Annotated[bool, typer.Option(hidden=True, help="Stop when standard input closes.")] = False,
+    parent: Annotated[int | None, typer.Option(hidden=True, help="Stop when this is not the parent.")] = None,
+) -> None:
     """Run jobs and schedules. Start as many as there are cores to spare, on any machine."""
+    dismissed = supervisor.watch_input() if supervised else lambda: parent not in (None, os.getppid())
     from app.services import logs
     from app.worker import process
 
@@ -85,7 +91,7 @@ def worker(parent: Annotated[int | None, typer.Option(hidden=True)] = None) -> N
         os.nice(5)  # Where it shares a machine, the API goes first.
     store = open_store()
     logs.configure(store.settings.log_level)
-    process.run(parent)
+    process.run(dismissed)
     logging.shutdown()
     os._exit(0)  # A job that outlasted the drain is left to the next worker; its thread must not hold us.
 

@@ -1,27 +1,39 @@
-"""The worker processes of `enbase serve`."""
+"""The worker processes of `enbase serve`.
+
+A worker drains and ends when its standard input closes, which happens when `serve` stops or dies. Neither a
+signal nor the parent's process id would do on Windows: there `terminate()` kills at once, and a virtual
+environment's python.exe is a launcher that stands between the two processes.
+"""
 
 import logging
 import os
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_RESTART_AFTER = 1.0
+_FIRST_PAUSE_SECONDS = 1.0
+_LONGEST_PAUSE_SECONDS = 30.0
+"""The pause before a restart doubles up to this, while workers keep ending sooner than this."""
 
 log = logging.getLogger(__name__)
 
 
 def _keep_one(stop: threading.Event) -> None:
-    command = [sys.executable, "-P", "-m", "app", "worker", "--parent", str(os.getpid())]
+    command = [sys.executable, "-P", "-m", "app", "worker", "--supervised"]
+    pause = _FIRST_PAUSE_SECONDS
     while not stop.is_set():
-        with subprocess.Popen(command, stdin=subprocess.DEVNULL) as worker:
+        started = time.monotonic()
+        with subprocess.Popen(command, stdin=subprocess.PIPE) as worker:  # Leaving closes the pipe and waits.
             while worker.poll() is None and not stop.wait(0.2):
                 pass
-            worker.terminate()
-        if not stop.wait(_RESTART_AFTER):
+        if time.monotonic() - started > _LONGEST_PAUSE_SECONDS:
+            pause = _FIRST_PAUSE_SECONDS
+        if not stop.wait(pause):
             log.warning("A worker ended; starting another", extra={"exit_code": worker.returncode})
+        pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
 
 
 @contextmanager
@@ -37,3 +49,14 @@ def workers(count: int) -> Iterator[None]:
         stop.set()
         for keeper in keepers:
             keeper.join()
+
+
+def watch_input() -> Callable[[], bool]:
+    """In a worker: a function that tells whether its standard input has closed."""
+    # On Windows, a pending read of the standard input stalls the loading of libraries that inspect it.
+    pipe = os.dup(0)
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
+    reader = threading.Thread(target=os.read, args=[pipe, 1], daemon=True)
+    reader.start()
+    return lambda: not reader.is_alive()

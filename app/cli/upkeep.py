@@ -34,15 +34,19 @@ def restore(file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, he
 def prune(
     keep: Annotated[int, typer.Option(min=0, help="Versions to keep of each, besides those in use.")] = 10,
     job_days: Annotated[int, typer.Option(min=7, max=36500, help="Days to keep jobs that have ended.")] = 90,
+    issued: Annotated[
+        bool, typer.Option("--issued", help="Also delete the files of old versions that issued a forecast.")
+    ] = False,
 ) -> None:
-    """Delete old versions and jobs, but no backtest, and no version that serves or issued a forecast."""
-    from app.services import jobs, recipes, versions
+    """Delete old versions and jobs, but no backtest, no issued forecast and no version that serves."""
+    from app.services import recipes, retention
+    from app.storage.retention import jobs
 
-    store, deleted = open_store(existing=True), 0
-    with store.transaction() as tx:
-        forgotten = jobs.forget_old(tx, job_days)
-        every = [(kind, name) for kind in get_args(recipes.Kind) for name in recipes.ids(tx, kind)]
-    for kind, name in every:
-        with store.transaction() as tx:
-            deleted += len(versions.prune(tx, recipes.get(tx, kind, name), keep).deleted)
-    typer.echo(f"Deleted {deleted} versions and {forgotten} jobs.")
+    store = open_store(existing=True)
+    forgotten = retention.remove_older(store, jobs, job_days)
+    pruned = retention.prune_versions(store, get_args(recipes.Kind), keep, issued=issued)
+    typer.echo(f"Deleted {pruned['deleted']} versions and {forgotten} jobs.")
+    if issued:
+        typer.echo(f"Deleted the files of {pruned['emptied']} versions that issued a forecast.")
+    else:
+        typer.echo("Versions that issued a forecast were spared; --issued deletes their files.", err=True)

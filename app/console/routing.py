@@ -12,6 +12,7 @@ from starlette.routing import Route
 
 from app.analytics.notices import InputError
 from app.console.visit import COOKIE, Visit, address
+from app.lanes.capacity import lanes_of
 from app.services import loopback, sessions
 from app.services.errors import REFUSALS, ForbiddenError, invalid, status_of
 from app.services.keys import Scope
@@ -90,16 +91,35 @@ async def _answer(page: Page, visit: Visit, scope: Scope | None, *, upload: bool
     visit.fields = _fields(request.scope["query_string"])
     if request.method == "POST":
         await _receive(visit, upload=upload)
-    return await run_in_threadpool(_run, page, visit)
+    async with lanes_of(request).upload(visit.content), lanes_of(request).transaction(scope):
+        return await run_in_threadpool(_run, page, visit)
 
 
-def _route(method: str, path: str, page: Page, scope: Scope | None, *, upload: bool = False) -> Route:
+async def _pass_on(request: Request) -> Response:
+    """The reader's answer. A browser's own repeated requests share one; a first visit gets its own cookie."""
+    lanes = lanes_of(request)
+    if request.method == "POST":
+        declared = int(request.headers.get("content-length", 0))
+        reply = await lanes.pass_on(request, await read_body(request.stream(), declared, _LARGEST_FORM))
+    elif _TOKEN.fullmatch(request.cookies.get(COOKIE, "")):
+        client = request.client.host if request.client else None
+        reply = await lanes.pass_on(request, varies_by=(client, *request.headers.raw))
+    else:
+        reply = await lanes.pass_on(request)
+    return reply.response()
+
+
+def _route(
+    method: str, path: str, page: Page, scope: Scope | None, *, in_reader: bool, upload: bool = False
+) -> Route:
     async def endpoint(request: Request) -> Response:
         token = request.cookies.get(COOKIE, "")
         visit = Visit(
             request, token if _TOKEN.fullmatch(token) else sessions.new_token(), Visitor(locked=True), {}
         )
         try:
+            if in_reader and lanes_of(request).reader:
+                return await _pass_on(request)
             response = await _answer(page, visit, scope, upload=upload)
         except REFUSALS as error:
             status, template = status_of(error), "refusal.html" if visit.scripted else "error.html"
@@ -116,9 +136,11 @@ def _route(method: str, path: str, page: Page, scope: Scope | None, *, upload: b
 
 def view(path: str, page: Page, scope: Scope | None = "read") -> Route:
     """The route of a page that changes nothing. Without a scope it needs no sign-in."""
-    return _route("GET", path, page, scope)
+    return _route("GET", path, page, scope, in_reader=True)
 
 
-def change(path: str, page: Page, scope: Scope | None = "admin", *, upload: bool = False) -> Route:
-    """The route of a form; with `upload`, of one whose body is a file."""
-    return _route("POST", path, page, scope, upload=upload)
+def change(
+    path: str, page: Page, scope: Scope | None = "admin", *, upload: bool = False, in_reader: bool = False
+) -> Route:
+    """The route of a form: with `upload` its body is a file, and with `in_reader` it may have to fit."""
+    return _route("POST", path, page, scope, in_reader=in_reader, upload=upload)

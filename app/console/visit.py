@@ -1,6 +1,7 @@
 """One request to the console, as a page's function sees it."""
 
 import hmac
+import re
 import shlex
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -18,6 +19,8 @@ from app.services.sessions import LIFETIME_SECONDS, Visitor
 
 COOKIE = "enbase_session"
 Model = TypeVar("Model", bound=BaseModel)
+_OWN_LINK = re.compile(r'\s(?:href|src|action|formaction|data-follow)="(?=/(?!/))')
+"""Where a template's link to a path begins. Users' text cannot match, since its quotes are escaped."""
 
 _templates = Environment(
     loader=PackageLoader("app.console"),
@@ -57,9 +60,14 @@ class Visit:
         return hmac.digest(self.token.encode(), b"csrf", "sha256").hex()
 
     @property
+    def prefix(self) -> str:
+        """The path under which a proxy serves enbase. Pages leave it out, and `render` adds it."""
+        return self.request.scope["root_path"]
+
+    @property
     def path(self) -> str:
-        """The page's path."""
-        return self.request.scope["path"]
+        """The page's path, without the prefix."""
+        return self.request.scope["path"].removeprefix(self.prefix)
 
     @property
     def scripted(self) -> bool:
@@ -88,7 +96,8 @@ class Visit:
 
     def render(self, template: str, status: int = 200, /, **context: Any) -> Response:
         """A page, or a part of one."""
-        return HTMLResponse(_templates.get_template(template).render(visit=self, **context), status)
+        html = _templates.get_template(template).render(visit=self, **context)
+        return HTMLResponse(_OWN_LINK.sub(rf"\g<0>{self.prefix}", html) if self.prefix else html, status)
 
     def go(self, path: str) -> Response:
         """Send the browser on to a page of the console."""
@@ -103,5 +112,11 @@ class Visit:
         if self.request.cookies.get(COOKIE) != self.token:
             secure = self.request.url.scheme == "https"
             response.set_cookie(
-                COOKIE, self.token, LIFETIME_SECONDS, secure=secure, httponly=True, samesite="lax"
+                COOKIE,
+                self.token,
+                LIFETIME_SECONDS,
+                path=self.prefix or "/",
+                secure=secure,
+                httponly=True,
+                samesite="lax",
             )

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from app.schemas.common import Answer, Page, PageQuery, Time
+from app.schemas.common import Answer, CodedWarning, Page, PageQuery, Time
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -29,6 +29,9 @@ class Job(Answer):
     created_at: Time
     started_at: Time | None
     finished_at: Time | None
+    warnings: list[CodedWarning] = Field(
+        [], description="`no_worker`, while it is queued and none can take it."
+    )
 
     @property
     def ended(self) -> bool:

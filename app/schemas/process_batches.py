@@ -29,7 +29,7 @@ class Flag(Answer):
     phase: str | None
 
 
-class Run(Answer):
+class PhaseRun(Answer):
     """One phase of a batch, or a pause in it."""
 
     phase: str | None = Field(description="Null where the phase meter showed nothing.")
@@ -49,7 +49,7 @@ class Batch(Answer):
     complete: bool = Field(description="Its start, its end and all between were seen.")
     unusual: bool
     flags: list[Flag]
-    phases: list[Run]
+    phases: list[PhaseRun]
 
 
 class Batches(Page):

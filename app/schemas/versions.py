@@ -19,6 +19,7 @@ class Version(Answer):
 
     version: int
     active: bool
+    has_files: bool = Field(description="False once it is pruned to a record, which cannot serve.")
     created_at: Time
     recipe: dict[str, Any]
     window: Window
@@ -41,9 +42,17 @@ class PruneIn(Request):
     """How many versions to keep besides those in use."""
 
     keep: int = Field(10, ge=0, le=1_000_000)
+    issued: bool = Field(
+        False, description="Also delete the files of old versions that issued a forecast. The forecasts stay."
+    )
 
 
 class Pruned(Answer):
     """The versions that were deleted."""
 
     deleted: list[int]
+    emptied: list[int] | None = Field(
+        None,
+        exclude_if=lambda numbers: numbers is None,
+        description="With `issued`: the versions that lost their files, and stay as records.",
+    )

@@ -45,6 +45,11 @@ def _member(store: Store, version: _Version, name: str) -> str:
     return (store.artifacts.folder(*version[:3]) / name).relative_to(store.settings.data_dir).as_posix()
 
 
+def _escaped(member: str) -> str:
+    """A member's name as it is written today. Release 1.0.0 did not escape the names of Windows' devices."""
+    return "/".join(artifacts.folder_name(part) if part.isalnum() else part for part in member.split("/"))
+
+
 def _copied(versions: set[_Version], lost: set[_Version]) -> Copied:
     return Copied(len(versions - lost), sorted(f"{kind} {name} version {n}" for kind, name, n, _ in lost))
 
@@ -89,14 +94,14 @@ def backup(store: Store, path: Path) -> Copied:
 def _read(store: Store, copy: Store, archive: zipfile.ZipFile) -> Copied:
     archive.extract(_DATABASE, copy.settings.data_dir)
     migrate(copy)
-    members = set(archive.namelist())
+    members = {_escaped(name): name for name in archive.namelist()}
     with copy.transaction() as source, store.transaction() as target:
         copying.copy_tables(source, target)
         versions = recipes.all_versions(source)
         lost = {version for version in versions if _member(store, version, artifacts.MANIFEST) not in members}
         for version in versions - lost:
             names = (artifacts.MANIFEST, artifacts.STATE, artifacts.DATA)
-            files = {name: archive.read(_member(store, version, name)) for name in names}
+            files = {name: archive.read(members[_member(store, version, name)]) for name in names}
             store.artifacts.write(store.artifacts.folder(*version[:3]), files)
     return _copied(versions, lost)
 

@@ -4,20 +4,33 @@ import uuid
 from collections.abc import Sequence
 from typing import Any
 
-from app.analytics.timegrid import DAY_SECONDS, MICROS, stamp
+from app.analytics.notices import Notice
+from app.analytics.timegrid import stamp
+from app.schemas.common import warnings
 from app.schemas.jobs import Job, Jobs, JobsQuery
 from app.services import paging
 from app.services.errors import BusyError, ConflictError, NotFoundError
-from app.storage import jobs
+from app.storage import jobs, workers
 from app.storage.store import Tx
 from app.storage.tables import now
 from app.storage.tables.operations import JobRow
 
+_NO_WORKER = Notice(
+    "no_worker",
+    "No worker can take this job now; it waits for one. Unless one is just starting, run `enbase worker`, "
+    "or look in the log for why the workers end.",
+)
 
-def _answer(row: JobRow) -> Job:
-    fields = {name: getattr(row, name) for name in Job.model_fields}
-    times = {name: stamp(time) for name, time in fields.items() if name.endswith("_at") and time}
-    return Job.model_validate(fields | times)
+
+def _answers(tx: Tx, rows: Sequence[JobRow]) -> list[Job]:
+    unattended = any(row.status == "queued" for row in rows) and not workers.count_ready(tx)
+    answers = []
+    for row in rows:
+        fields = {name: getattr(row, name) for name in Job.model_fields if name != "warnings"}
+        times = {name: stamp(time) for name, time in fields.items() if name.endswith("_at") and time}
+        notices = [_NO_WORKER] if unattended and row.status == "queued" else []
+        answers.append(Job.model_validate(fields | times | {"warnings": warnings(notices)}))
+    return answers
 
 
 def _get(tx: Tx, job_id: str) -> JobRow:
@@ -34,7 +47,7 @@ def submit_many(tx: Tx, kind: str, subjects: Sequence[str], parameters: dict[str
         raise BusyError("queue_full", f"At most {limit:,} jobs may wait. Try again when some have run.")
     rows = [JobRow(id=uuid.uuid4().hex, kind=kind, subject=name, parameters=parameters) for name in subjects]
     jobs.add_all(tx, rows)
-    return [_answer(row) for row in rows]
+    return _answers(tx, rows)
 
 
 def submit(tx: Tx, kind: str, subject: str, parameters: dict[str, Any]) -> Job:
@@ -50,7 +63,7 @@ def submit_once(tx: Tx, job_id: str, kind: str, subject: str, parameters: dict[s
 
 def describe(tx: Tx, job_id: str) -> Job:
     """One job."""
-    return _answer(_get(tx, job_id))
+    return _answers(tx, [_get(tx, job_id)])[0]
 
 
 def page(tx: Tx, query: JobsQuery) -> Jobs:
@@ -58,7 +71,7 @@ def page(tx: Tx, query: JobsQuery) -> Jobs:
     filters = {"status": query.status, "kind": query.kind, "subject": query.subject}
     rows = jobs.newest(tx, below=query.position, limit=query.limit + 1, **filters)
     rows, cursor = paging.cut(rows, query.limit, lambda row: row.pk)
-    return Jobs(jobs=[_answer(row) for row in rows], next=cursor)
+    return Jobs(jobs=_answers(tx, rows), next=cursor)
 
 
 def cancel(tx: Tx, job_id: str) -> Job:
@@ -76,8 +89,3 @@ def delete(tx: Tx, job_id: str) -> None:
     if row.status in jobs.OPEN:
         raise ConflictError("in_use", f"The job is {row.status}; POST /v1/jobs/{job_id}/cancel stops it.")
     tx.delete(row)
-
-
-def forget_old(tx: Tx, days: int) -> int:
-    """Forget the jobs that ended more than so many days ago, but for backtests, whose results they hold."""
-    return jobs.remove_ended(tx, before=now() - days * DAY_SECONDS * MICROS, sparing=["models.backtest"])

@@ -9,9 +9,8 @@ from prometheus_client.core import GaugeMetricFamily
 from app.analytics.timegrid import MICROS
 from app.services.meters.freshness import is_stale
 from app.services.meters.meter import from_row
-from app.storage import jobs, meters, readings, watches
+from app.storage import jobs, meters, readings, watches, workers
 from app.storage.store import Tx
-from app.storage.tables import now
 
 
 def _by(label: str, name: str, meaning: str, values: dict[str, float]) -> GaugeMetricFamily:
@@ -29,9 +28,7 @@ class _Fleet:
         tx = self.tx
         counts: dict[str, float] = {status: jobs.count(tx, status) for status in (*jobs.OPEN, "failed")}
         yield _by("status", "enbase_jobs", "Jobs by status.", counts)
-        heard_since = now() - tx.settings.worker_timeout * MICROS
-        live = sum(worker.seen_at > heard_since for worker in jobs.workers(tx))
-        yield GaugeMetricFamily("enbase_workers", "Workers with a recent heartbeat.", live)
+        yield GaugeMetricFamily("enbase_workers", "Workers that can take jobs.", workers.count_ready(tx))
         fleet, latest = [from_row(row) for row in meters.page(tx)], readings.latest(tx)
         yield GaugeMetricFamily("enbase_meters", "Meters.", len(fleet))
         stale = sum(is_stale(meter, latest.get(meter.pk)) for meter in fleet)

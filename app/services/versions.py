@@ -47,7 +47,7 @@ def _libraries() -> dict[str, str]:
 
 def _link_meters(tx: Tx, recipe: RecipeRow) -> None:
     """Protect from deletion the meters that a recipe's versions need."""
-    needed = {name for version in recipes.versions(tx, recipe.pk) for name in version.manifest["meters"]}
+    needed = {name for row in recipes.versions_with_files(tx, recipe.pk) for name in row.manifest["meters"]}
     recipes.set_meters(tx, recipe.pk, [meter.pk for meter in named_meters(tx, needed)], named=False)
 
 
@@ -100,8 +100,19 @@ def _get(tx: Tx, recipe: RecipeRow, number: int) -> VersionRow:
     return version
 
 
+def active_recipe(tx: Tx, recipe: RecipeRow) -> dict[str, Any]:
+    """The spec that the active version was trained by, without reading its files."""
+    return _get(tx, recipe, recipe.active_version or 0).manifest["recipe"]
+
+
 def _open(tx: Tx, recipe: RecipeRow, version: VersionRow, warnings: list[Notice]) -> Loaded:
     store = tx.store.artifacts
+    if version.emptied_at:
+        raise ConflictError(
+            "version_pruned",
+            f"The files of version {version.number} of {recipe.id} were pruned; the forecasts that it issued "
+            f"are kept. For one like it, train with `until` at {version.manifest['window']['end']}.",
+        )
     try:
         state = store.load(store.folder(recipe.kind, recipe.id, version.number), version.sha256)
     except CorruptArtifactError as error:
@@ -125,7 +136,7 @@ def load(tx: Tx, recipe: RecipeRow, number: int | None = None) -> Loaded:
     try:
         return _open(tx, recipe, _get(tx, recipe, recipe.active_version), [])
     except CorruptArtifactError as error:
-        served = [version for version in recipes.versions(tx, recipe.pk) if version.activated_at]
+        served = [version for version in recipes.versions_with_files(tx, recipe.pk) if version.activated_at]
         for version in sorted(served, key=lambda version: version.activated_at or 0, reverse=True)[1:]:
             notice = Notice(error.code, f"{error} Version {version.number} serves in its place.")
             with suppress(CorruptArtifactError):
@@ -141,6 +152,7 @@ def _answers(tx: Tx, recipe: RecipeRow, rows: Iterable[VersionRow]) -> list[Vers
             | {
                 "version": row.number,
                 "active": row.number == recipe.active_version,
+                "has_files": row.emptied_at is None,
                 "created_at": meter.stamp(row.created_at),
             }
         )
@@ -175,10 +187,14 @@ def _in_use(tx: Tx, recipe: RecipeRow) -> dict[int, str]:
     return used | ({recipe.active_version: "it is the active one"} if recipe.active_version else {})
 
 
-def _remove(tx: Tx, recipe: RecipeRow, old: list[VersionRow]) -> None:
+def _remove(tx: Tx, recipe: RecipeRow, deleted: list[VersionRow], emptied: list[VersionRow]) -> None:
+    """Delete the files of both, and the rows of the first."""
     store = tx.store.artifacts
-    for version in old:
+    for version in deleted:
         tx.delete(version)
+    for version in emptied:
+        version.emptied_at = now()
+    for version in (*deleted, *emptied):
         tx.after_commit.append(partial(store.remove, store.folder(recipe.kind, recipe.id, version.number)))
     _link_meters(tx, recipe)
 
@@ -189,13 +205,28 @@ def delete(tx: Tx, recipe: RecipeRow, number: int) -> None:
     version = _get(tx, recipe, number)
     if reason := _in_use(tx, recipe).get(number):
         raise ConflictError("in_use", f"Version {number} of {recipe.id} cannot be deleted: {reason}.")
-    _remove(tx, recipe, [version])
+    _remove(tx, recipe, [version], [])
 
 
-def prune(tx: Tx, recipe: RecipeRow, keep: int) -> Pruned:
-    """Delete all but the newest `keep` versions and those in use."""
-    recipes.touch(tx, recipe)
-    used = _in_use(tx, recipe)
-    old = [row for row in recipes.versions(tx, recipe.pk)[::-1][keep:] if row.number not in used]
-    _remove(tx, recipe, old)
-    return Pruned(deleted=sorted(version.number for version in old))
+def _old(tx: Tx, recipe: RecipeRow, keep: int, *, issued: bool) -> tuple[list[VersionRow], list[VersionRow]]:
+    """The versions that pruning would delete, and those that it would empty."""
+    used, rows = _in_use(tx, recipe), recipes.versions_with_files(tx, recipe.pk)
+    old = [row for row in rows[: max(len(rows) - keep, 0)] if row.number != recipe.active_version]
+    return [row for row in old if row.number not in used], [
+        row for row in old if issued and row.number in used
+    ]
+
+
+def prune(tx: Tx, recipe: RecipeRow, keep: int, *, issued: bool = False) -> Pruned:
+    """Delete all but the newest `keep` versions and those in use.
+
+    With `issued`, an old version that issued a forecast loses its files, and keeps its row.
+    """
+    deleted, emptied = _old(tx, recipe, keep, issued=issued)
+    if deleted or emptied:  # Otherwise no lock is taken, and nothing that is cached goes stale.
+        recipes.touch(tx, recipe)
+        deleted, emptied = _old(tx, recipe, keep, issued=issued)
+        _remove(tx, recipe, deleted, emptied)
+    return Pruned(
+        deleted=[row.number for row in deleted], emptied=[row.number for row in emptied] if issued else None
+    )

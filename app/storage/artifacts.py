@@ -23,6 +23,8 @@ MANIFEST, STATE, DATA = "manifest.json", "state.joblib", "data.csv.gz"
 _STAGING = ".staging"
 _ABANDONED_AFTER = 3600
 _LONGEST_NAME = 150
+_DEVICES = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10))}
+"""The names that Windows keeps for devices."""
 
 
 class CorruptArtifactError(StorageError):
@@ -34,6 +36,8 @@ class CorruptArtifactError(StorageError):
 
 def folder_name(identifier: str) -> str:
     """An id as a file name that is safe, and distinct where the file system ignores case."""
+    if identifier in _DEVICES:
+        return f"%{ord(identifier[0]):02X}{identifier[1:]}"
     name = "".join(c if c.islower() or c.isdigit() or c in "-_" else f"%{ord(c):02X}" for c in identifier)
     return name if len(name) <= _LONGEST_NAME else f"{name[:80]}~{digest(identifier.encode())}"
 
@@ -142,6 +146,13 @@ class Artifacts:
     def remove(self, folder: Path) -> None:
         """Delete a folder if it is there."""
         shutil.rmtree(folder, ignore_errors=True)
+
+    def escape_device_names(self) -> None:
+        """Rename the folders that release 1.0.0 gave a name which Windows keeps for a device."""
+        for parent in (self.root, *self.root.glob("_*/")):
+            for name in _DEVICES.intersection(os.listdir(parent)):
+                if not (target := parent / folder_name(name)).exists():
+                    (parent / name).rename(target)
 
     def sweep(self) -> None:
         """Delete what writers that died left half written."""

@@ -1,4 +1,4 @@
-"""Queries on jobs and workers."""
+"""Queries on jobs."""
 
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from sqlalchemy import delete, func, or_, select, update
 from app.storage.bulk import among
 from app.storage.store import Tx
 from app.storage.tables import now
-from app.storage.tables.operations import JobRow, WorkerRow
+from app.storage.tables.operations import JobRow
 
 OPEN = ("queued", "running")
 
@@ -64,13 +64,6 @@ def mark_dispatched(tx: Tx, job_ids: Collection[str]) -> None:
     tx.connection.execute(update(JobRow).where(among(tx, JobRow.id, job_ids)).values(dispatched=True))
 
 
-def remove_ended(tx: Tx, *, before: int, sparing: Collection[str]) -> int:
-    """Delete the jobs that ended before that time, but for those of some kinds."""
-    return tx.connection.execute(
-        delete(JobRow).where(JobRow.finished_at < before, JobRow.kind.not_in(sparing))
-    ).rowcount
-
-
 def disown(tx: Tx, subject: str, kinds: Collection[str]) -> None:
     """Cancel a subject's open jobs whose kinds start so, and delete its backtests, which are its results."""
     own = (JobRow.subject == subject, or_(*(JobRow.kind.startswith(kind) for kind in kinds)))
@@ -78,20 +71,3 @@ def disown(tx: Tx, subject: str, kinds: Collection[str]) -> None:
         update(JobRow).where(*own, JobRow.status.in_(OPEN)).values(status="cancelled", finished_at=now())
     )
     tx.connection.execute(delete(JobRow).where(*own, JobRow.kind.endswith(".backtest")))
-
-
-def beat(tx: Tx, worker_id: str) -> None:
-    """Note that a worker lives."""
-    tx.session.merge(WorkerRow(id=worker_id, seen_at=now()))
-
-
-def workers(tx: Tx) -> Sequence[WorkerRow]:
-    """Every worker that has not been given up."""
-    return tx.session.scalars(select(WorkerRow)).all()
-
-
-def forget_worker(tx: Tx, worker: WorkerRow) -> None:
-    """Give up a worker, unless it has been heard from since."""
-    tx.connection.execute(
-        delete(WorkerRow).where(WorkerRow.id == worker.id, WorkerRow.seen_at == worker.seen_at)
-    )

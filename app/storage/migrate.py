@@ -51,3 +51,4 @@ def migrate(store: Store, revision: str = "head") -> None:
             command.upgrade(alembic_config(connection), revision)
         except CommandError as error:
             raise StorageError(f"A later release of enbase wrote this database; upgrade. ({error})") from None
+        store.artifacts.escape_device_names()

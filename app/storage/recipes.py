@@ -47,12 +47,19 @@ def versions(tx: Tx, pk: int, *, after: int = 0, limit: int | None = None) -> Se
     return tx.session.scalars(query.order_by(VersionRow.number).limit(limit)).all()
 
 
+def versions_with_files(tx: Tx, pk: int) -> Sequence[VersionRow]:
+    """A recipe's versions that have not been emptied, oldest first, as they are now."""
+    query = select(VersionRow).filter_by(recipe=pk, emptied_at=None).order_by(VersionRow.number)
+    return tx.session.scalars(query.execution_options(populate_existing=True)).all()
+
+
 def versions_issued(tx: Tx, pk: int) -> set[int]:
     """The versions behind a model's issued forecasts."""
     return set(tx.session.scalars(select(ForecastRow.version).where(ForecastRow.recipe == pk).distinct()))
 
 
 def all_versions(tx: Tx) -> set[tuple[str, str, int, str]]:
-    """The kind, recipe id, number and SHA-256 of every version."""
+    """The kind, recipe id, number and SHA-256 of every version that has files."""
     query = select(RecipeRow.kind, RecipeRow.id, VersionRow.number, VersionRow.sha256).join(VersionRow)
+    query = query.where(VersionRow.emptied_at.is_(None))
     return {(kind, name, number, sha256) for kind, name, number, sha256 in tx.connection.execute(query)}

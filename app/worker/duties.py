@@ -1,15 +1,17 @@
-"""What a worker does between jobs: pass new ones to DBOS, show that it lives, and relieve those that died."""
+"""What a worker does between jobs: keep DBOS's queue in step with the jobs, and watch the other workers."""
 
 import logging
 import time
 
-from dbos import DBOS, SetWorkflowID
+from dbos import DBOS, SetWorkflowID, WorkflowStatus
 
-from app.storage import jobs
+from app.storage import jobs, queue, workers
 from app.storage.store import Store
 from app.worker.workflows import JOBS, run_job
 
 _AT_A_TIME = 20
+_DELETED_AT_A_TIME = 500
+_ENDED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +28,31 @@ def dispatch(store: Store) -> None:
             jobs.mark_dispatched(tx, new)
 
 
+def _workflows(statuses: list[str], limit: int | None = None) -> list[WorkflowStatus]:
+    return DBOS.list_workflows(status=statuses, limit=limit, load_input=False, load_output=False)
+
+
+def reconcile(store: Store) -> None:
+    """Make DBOS's rows agree with the jobs, which are the record.
+
+    Ended workflows are deleted. An open job without a workflow is dispatched again, and a workflow that an
+    unknown worker holds is handed on: either is left when a backup is restored beside another day's queue.
+    """
+    while ended := _workflows(_ENDED, _DELETED_AT_A_TIME):
+        DBOS.delete_workflows([each.workflow_id for each in ended])
+    with store.transaction() as tx:
+        expected = set(queue.dispatched(tx))
+    active = _workflows(["ENQUEUED", "PENDING"])
+    holders = {each.executor_id for each in active if each.status == "PENDING" and each.executor_id}
+    with store.transaction() as tx:
+        holders -= {worker.id for worker in workers.known(tx)}
+        lost = expected - {each.workflow_id for each in active}
+        if lost and (count := queue.dispatch_again(tx, lost)):
+            log.warning("Open jobs were missing from the queue, and are queued again", extra={"jobs": count})
+    if holders:
+        DBOS.recover_workflows(sorted(holders))
+
+
 class Heartbeat:
     """A worker's sign of life, and its watch over the others'."""
 
@@ -34,17 +61,17 @@ class Heartbeat:
         self.worker_id = worker_id
         self.last_changed: dict[str, tuple[int, float]] = {}
 
-    def beat(self) -> None:
-        """Note that this worker lives."""
+    def beat(self, *, ready: bool = True) -> None:
+        """Note that this worker lives, and whether it can take jobs."""
         with self.store.transaction() as tx:
-            jobs.beat(tx, self.worker_id)
+            workers.beat(tx, self.worker_id, ready=ready)
 
     def relieve(self) -> None:
         """Hand on the jobs of workers that stayed silent while this one watched. Clocks need not agree."""
         watched, self.last_changed = self.last_changed, {}  # After an outage, everyone starts afresh.
         self.beat()
         with self.store.transaction() as tx:
-            others = [worker for worker in jobs.workers(tx) if worker.id != self.worker_id]
+            others = [worker for worker in workers.known(tx) if worker.id != self.worker_id]
         for worker in others:
             seen_at, since = watched.get(worker.id, (None, 0.0))
             since = since if seen_at == worker.seen_at else time.monotonic()
@@ -54,4 +81,4 @@ class Heartbeat:
             log.warning("Worker is silent; its jobs are handed on", extra={"worker": worker.id})
             DBOS.recover_workflows([worker.id])
             with self.store.transaction() as tx:
-                jobs.forget_worker(tx, worker)
+                workers.forget(tx, worker)

@@ -4,23 +4,26 @@ import hashlib
 import itertools
 import logging
 import os
-import signal
 import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from dbos import DBOS
+from dbos import DBOS, DBOSConfig
 from filelock import FileLock, Timeout
 
+from app.services import stopping
 from app.settings import Settings
-from app.storage.errors import StorageError
+from app.storage import queue
+from app.storage.errors import StorageError, translated
 from app.worker import duties, schedules
 from app.worker.workflows import JOBS, store
 
 _APPLICATION_VERSION = "1"
 """Fixed, since DBOS runs only the workflows of its own version: a change would strand those queued."""
 _POLL = 0.1
+_QUEUE_CONNECTIONS = 6
+_RECONCILE_SECONDS = 30
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +44,7 @@ def _identity(settings: Settings) -> Iterator[str]:
         lock.release()
 
 
-def _repeat(duty: Callable[[], object], seconds: float, stop: threading.Event) -> None:
+def _repeat(duty: Callable[[], object], seconds: float, stop: threading.Event) -> threading.Thread:
     def loop() -> None:
         pause = 0.0
         while not stop.wait(pause):
@@ -54,43 +57,52 @@ def _repeat(duty: Callable[[], object], seconds: float, stop: threading.Event) -
             except Exception:
                 log.exception("A worker's duty raised")
 
-    threading.Thread(target=loop, daemon=True).start()
+    thread = threading.Thread(target=loop, daemon=True)
+    thread.start()
+    return thread
 
 
 def _launch(settings: Settings, worker_id: str) -> None:
-    DBOS(
-        config={
-            "name": "enbase",
-            "system_database_url": settings.queue_url,
-            "application_version": _APPLICATION_VERSION,
-            "executor_id": worker_id,
-            "sys_db_pool_size": 6,
-            "log_level": "WARNING",
-        }
-    )
-    with FileLock(settings.data_dir / "migrate.lock"):
+    config: DBOSConfig = {
+        "name": "enbase",
+        "system_database_url": settings.queue_url,
+        "application_version": _APPLICATION_VERSION,
+        "executor_id": worker_id,
+        "sys_db_pool_size": _QUEUE_CONNECTIONS,
+        "log_level": "WARNING",
+    }
+    with store().transaction() as tx:
+        queue.require_rights(tx)
+        if engine := queue.pooled_engine(tx, _QUEUE_CONNECTIONS):
+            config |= {"system_database_engine": engine, "use_listen_notify": False}
+    DBOS(config=config)
+    with FileLock(settings.data_dir / "migrate.lock"), translated():
         DBOS.launch()
         DBOS.register_queue(JOBS, worker_concurrency=1, polling_interval_sec=_POLL / 2)
 
 
-def run(parent: int | None = None) -> None:
-    """Work until told to stop, or until the process `parent` is gone; then finish the running job."""
+def run(dismissed: Callable[[], bool]) -> None:
+    """Work until a signal or `dismissed` says to stop; then finish the running job."""
     settings, stop, ended = store().settings, threading.Event(), threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
+    stopping.on_signal(stop.set)
     with _identity(settings) as worker_id:
         heartbeat = duties.Heartbeat(store(), worker_id)
-        heartbeat.beat()
+        heartbeat.beat(ready=False)
         _launch(settings, worker_id)
+        heartbeat.beat()
         log.info("Worker started", extra={"worker": worker_id, "pid": os.getpid()})
-        _repeat(heartbeat.relieve, settings.worker_timeout / 6, ended)
+        beating = _repeat(heartbeat.relieve, settings.worker_timeout / 6, ended)
+        _repeat(lambda: duties.reconcile(store()), _RECONCILE_SECONDS, stop)
         _repeat(lambda: duties.dispatch(store()), _POLL, stop)
         _repeat(store().artifacts.sweep, 3600, stop)
         for duty, seconds in schedules.start():
             _repeat(duty, seconds, stop)
-        while not stop.wait(0.5):
-            if parent is not None and os.getppid() != parent:
+        while not stop.wait(0.2):
+            if dismissed():
                 stop.set()
         DBOS.destroy(workflow_completion_timeout_sec=settings.drain_timeout)
         ended.set()
+        beating.join(settings.database_timeout)
+        with suppress(StorageError):
+            heartbeat.beat(ready=False)
         log.info("Worker stopped", extra={"worker": worker_id})

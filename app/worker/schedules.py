@@ -1,4 +1,4 @@
-"""What runs by itself: the weekly runs, scans of new readings, and webhook deliveries."""
+"""What runs by itself: the weekly runs, scans of new readings, webhook deliveries and retention."""
 
 import logging
 import threading
@@ -7,6 +7,7 @@ from datetime import datetime
 
 from dbos import DBOS, ScheduleInput
 
+from app.services import retention
 from app.services.monitoring import calendar, deliveries, scanning
 from app.storage.errors import StorageError
 from app.worker.workflows import store
@@ -69,5 +70,5 @@ def start() -> list[tuple[Callable[[], object], float]]:
         (_keep_schedules, 60),
         (lambda: scanning.scan_due(store()), 5),
         (_send_messages, 0.5),
-        (lambda: deliveries.forget_old(store()), 3600),
+        (lambda: retention.apply(store()), 6 * 3600),
     ]

@@ -7,7 +7,7 @@ from fastapi import Path, Query
 from app.api.access import needs
 from app.api.bodies import UPLOAD, Upload
 from app.api.dependencies import JOB_ROUTE, Db, PathId, Waiter
-from app.api.routing import new_router
+from app.api.routing import in_reader, new_router
 from app.schemas.anomalies import (
     Anomalies,
     AnomaliesQuery,
@@ -54,6 +54,7 @@ def get_anomaly(tx: Db, id: PathId, anomaly: AnomalyId) -> Anomaly:
 
 
 @router.patch("/models/{id}/anomalies/{anomaly}")
+@in_reader()
 def change_anomaly(tx: Db, id: PathId, anomaly: AnomalyId, body: AnomalyPatch) -> Anomaly:
     """Acknowledge, dismiss or reopen an anomaly. It stays so when it grows or is found again."""
     return anomalies.update(tx, id, anomaly, body.model_dump(exclude_unset=True))

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from app.api.dependencies import Db, PathId, PathNumber
-from app.api.routing import new_router, shortcut
+from app.api.routing import in_reader, new_router, shortcut
 from app.schemas.forecasts import (
     Explanation,
     ExplanationQuery,
@@ -30,8 +30,12 @@ def _remembered(request: Request) -> cache.Kept | None:
     return cache.remembered(request.app.state.store, request.path_params["id"], _key(request))
 
 
+def _keep(request: Request, kept: cache.Kept) -> None:
+    cache.keep(request.app.state.store, request.path_params["id"], _key(request), kept)
+
+
 @router.get("/models/{id}/forecast", response_model=Forecast)
-@shortcut(_remembered)
+@shortcut(_remembered, _keep)
 def get_forecast(request: Request, tx: Db, id: PathId, query: Annotated[ForecastQuery, Query()]) -> Response:
     """The baseline over the horizon, from no reading at or after its start."""
     return Response(cache.compute(tx, id, _key(request), query).json, media_type="application/json")
@@ -50,6 +54,7 @@ def get_forecasts(tx: Db, query: Annotated[FleetQuery, Query()]) -> Response:
 
 
 @router.post("/models/{id}/forecasts", status_code=201)
+@in_reader()
 def issue_forecast(
     tx: Db, id: PathId, response: Response, body: ForecastQuery | None = None
 ) -> IssuedForecast:

@@ -7,6 +7,7 @@ from app.api.routing import new_router
 router = new_router("operations")
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 @needs("nothing")
 async def health() -> dict[str, str]:
@@ -14,6 +15,7 @@ async def health() -> dict[str, str]:
     return {"status": "ok"}
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 @needs("nothing")
 def readiness(store: TheStore) -> dict[str, str]:

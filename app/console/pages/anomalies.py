@@ -35,4 +35,7 @@ def settle(visit: Visit, tx: Tx, id: str, anomaly: str) -> Response:
     return visit.back()
 
 
-routes = [view("/console/anomalies", show), change("/console/models/{id}/anomalies/{anomaly}", settle)]
+routes = [
+    view("/console/anomalies", show),
+    change("/console/models/{id}/anomalies/{anomaly}", settle, in_reader=True),
+]

@@ -24,7 +24,7 @@ function busy(state) {
 
 async function refresh() {
   const mine = ++turn;
-  const html = await send("/console/import/preview");
+  const html = await send("import/preview");
   if (html === null || mine !== turn) return;
   show(preview, html);
   busy(false);
@@ -79,7 +79,7 @@ document.addEventListener("drop", (event) => {
 form.addEventListener("keydown", (event) => event.key === "Enter" && event.target.matches("input:not([type=file])") && event.preventDefault());
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
-  const sent = send("/console/import", event.submitter);
+  const sent = send("import", event.submitter);
   busy(true);
   const html = await sent;
   if (html === null) return;

@@ -45,6 +45,12 @@ def remembered(store: Store, model_id: str, key: str) -> Kept | None:
     return kept if kept and now() - kept.made_at < _LIFE else None
 
 
+def keep(store: Store, model_id: str, key: str, kept: Kept) -> None:
+    """Keep a forecast, which another process may have computed."""
+    with _lock:
+        _cache(store)[model_id, key] = kept
+
+
 def recall(store: Store, model_id: str, key: str) -> Kept | None:
     """The forecast that was kept under a key, if it still holds."""
     kept = remembered(store, model_id, key)
@@ -59,6 +65,5 @@ def compute(tx: Tx, model_id: str, key: str, query: ForecastQuery) -> Kept:
     stands_in = query.version is None and computed.version != row.active_version
     revisions = None if stands_in else Revisions(row.pk, row.revision, tuple(meters), sum(meters.values()))
     kept = Kept(forecasts.answer(computed, query).model_dump_json().encode(), revisions)
-    with _lock:
-        _cache(tx.store)[model_id, key] = kept
+    keep(tx.store, model_id, key, kept)
     return kept

@@ -6,10 +6,11 @@ scans in the database, each under a digest of all that it was computed from.
 
 import hashlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from threading import Lock
-from weakref import WeakKeyDictionary
+from threading import Lock, Semaphore
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,7 @@ _BYTES = 32 * 2**20
 
 _lock = Lock()
 _kept: WeakKeyDictionary[Store, LRUCache[tuple[object, ...], Floats]] = WeakKeyDictionary()
+_fitting: WeakValueDictionary[tuple[Store, int], Semaphore] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,15 @@ def _compute(
     return found[list(COLUMNS)]
 
 
+def _turn_to_fit(store: Store, pk: int, progress: Progress) -> AbstractContextManager[object]:
+    """Reads of one model fit one after another, so that each finds the weeks of those before it.
+
+    A job or a scan may pause in its `progress`, so nobody is made to wait for it.
+    """
+    with _lock:
+        return _fitting.setdefault((store, pk), Semaphore()) if progress is no_progress else nullcontext()
+
+
 def compare(
     tx: Tx,
     watch: Watched,
@@ -150,7 +161,7 @@ def compare(
     stored = {row.week: row for row in rows}
     with _lock:
         kept = _kept.setdefault(tx.store, LRUCache(_BYTES, getsizeof=lambda week: week.nbytes + 500))
-    table, keys, wanted = np.full((len(grid), len(COLUMNS)), np.nan), {}, []
+    table, keys = np.full((len(grid), len(COLUMNS)), np.nan), {}
     for at, monday in enumerate(mondays[:-1]):
         made_of, version = digest(monday, mondays[at + 1]), watch.version.number if monday >= until else None
         row = stored.get(micro(monday))
@@ -158,18 +169,23 @@ def compare(
             table[cuts[at] : cuts[at + 1]] = np.array([row.columns[name] for name in COLUMNS], dtype=float).T
             continue
         keys[at] = pk, level, made_of, version
+
+    def recall(weeks: list[int]) -> list[int]:
+        """Fill in the weeks that are in memory, and give the others."""
         with _lock:
-            week = kept.get(keys[at])
-        if week is None:
-            wanted.append(at)
-        else:
+            recalled = {at: kept[keys[at]] for at in weeks if keys[at] in kept}
+        for at, week in recalled.items():
             table[cuts[at] : cuts[at + 1]] = week
-    for _, group in groupby(enumerate(wanted), lambda pair: (pair[1] - pair[0], mondays[pair[1]] >= until)):
-        weeks = [at for _, at in group]
-        found = _compute(watch, data, mondays[weeks[0]], mondays[weeks[-1] + 1], level, progress)
-        table[cuts[weeks[0]] : cuts[weeks[-1] + 1]] = found.to_numpy()
-        with _lock:
-            kept.update({keys[at]: table[cuts[at] : cuts[at + 1]].copy() for at in weeks})
+        return [at for at in weeks if at not in recalled]
+
+    wanted = recall(list(keys))
+    with _turn_to_fit(tx.store, pk, progress) if wanted else nullcontext():
+        runs = groupby(enumerate(recall(wanted)), lambda pair: (pair[1] - pair[0], mondays[pair[1]] >= until))
+        for weeks in ([at for _, at in run] for _, run in runs):
+            computed = _compute(watch, data, mondays[weeks[0]], mondays[weeks[-1] + 1], level, progress)
+            table[cuts[weeks[0]] : cuts[weeks[-1] + 1]] = computed.to_numpy()
+            with _lock:
+                kept.update({keys[at]: table[cuts[at] : cuts[at + 1]].copy() for at in weeks})
     unstored = [
         BaselineRow(
             recipe=pk,

@@ -19,6 +19,7 @@ from app.services.errors import NotFoundError
 from app.services.monitoring import baseline, deliveries
 from app.services.monitoring.anomalies import answer
 from app.services.monitoring.baseline import Compared, Watched
+from app.services.monitoring.changes import scan_digest
 from app.services.monitoring.examining import examine, silent_at
 from app.services.monitoring.reconciling import reconcile
 from app.services.monitoring.scoring import options
@@ -34,7 +35,8 @@ _RESCANNED_WEEKS = 4
 _MOST_WEEKS = 52
 _NEWS_WEEKS = 2
 """An anomaly that ended longer before the end of the readings is stored, but not announced."""
-_AT_A_TIME = 50
+_AT_A_TIME = 500
+"""Finding the models that are due takes a pass over the whole fleet."""
 _PATIENCE_SECONDS = 60
 
 log = logging.getLogger(__name__)
@@ -66,15 +68,20 @@ def _recent_error(watch: Watched, compared: Compared) -> float | None:
 
 
 def scan(
-    tx: Tx, row: RecipeRow, start: pd.Timestamp | None = None, progress: Progress = no_progress
+    tx: Tx,
+    row: RecipeRow,
+    start: pd.Timestamp | None = None,
+    progress: Progress = no_progress,
+    *,
+    digest: str | None = None,
 ) -> dict[str, Any]:
-    """Judge a model's readings from `start` to their end, and store what is found."""
+    """Judge a model's readings from `start` to their end, and store what is found, under their `digest`."""
     watch, chosen = baseline.watched(tx, row), options(row)
     meter, start = watch.model.meter, start or _start(tx, watch)
     examined = examine(tx, watch, start, shift(watch.last, WEEK), chosen, progress)
     wape, silent = _recent_error(watch, examined.compared), silent_at(watch)
     wake = micro(silent) if silent and micro(silent) > now() else None
-    watches.change(tx, row.pk, scanned_until=micro(watch.last), wape=wape, silent_at=wake)
+    watches.change(tx, row.pk, scanned_until=micro(watch.last), wape=wape, silent_at=wake, digest=digest)
     since = micro(shift(watch.last, WEEK, -baseline.MOST_WEEKS))
     baselines.keep(tx, row.pk, examined.compared.unstored, since=since)
     earliest = min([micro(start), *(each.start for each in examined.found)])
@@ -88,13 +95,21 @@ def scan(
     return {"model": row.id, **span, "found": len(examined.found), "new": len(new), "wape": wape}
 
 
+def _is_scanned(tx: Tx, row: RecipeRow, digest: str) -> bool:
+    """Whether the last scan read the same. A meter's silence grows by itself, so it never counts as that."""
+    state = watches.find(tx, row.pk)
+    return bool(state and state.digest == digest and state.silent_at and state.silent_at > now())
+
+
 def scan_if_wanted(store: Store, model_id: str, progress: Progress = no_progress) -> None:
-    """Scan a trained model unless it is set not to be. One that cannot be scanned is logged and left."""
+    """Scan a trained model unless it is set not to be, or nothing is new. A refusal is logged and left."""
     try:
         with store.transaction() as tx:
             row = recipes.get(tx, "model", model_id)
             if row.active_version is not None and row.spec["monitoring"]["scan"]:
-                scan(tx, row, progress=progress)
+                digest = scan_digest(tx, row)
+                if not _is_scanned(tx, row, digest):
+                    scan(tx, row, progress=progress, digest=digest)
     except (InputError, CorruptArtifactError, RaceError) as error:
         log.warning("Scan refused", extra={"model": model_id, "code": error.code})
     except StorageError:
@@ -109,7 +124,10 @@ def _take_turn(store: Store, model_id: str, revision: int) -> None:
     with store.transaction() as tx:
         row = recipes.get(tx, "model", model_id)
         pause, began = Step.parse(row.spec["monitoring"]["scan_every"]).nominal * MICROS, now()
-        if not watches.claim_scan(tx, row.pk, began, began + pause):
+        state = watches.find(
+            tx, row.pk
+        )  # Look first: a claim that another worker has won still takes a lock.
+        if (state and state.not_before > began) or not watches.claim_scan(tx, row.pk, began, began + pause):
             return
     scan_if_wanted(store, model_id, give_way)
     with store.transaction() as tx:

@@ -19,6 +19,8 @@ class WatchRow(Base):
     recipe: Mapped[OfModel] = mapped_column(primary_key=True)
     revision: Mapped[int] = mapped_column(default=-1)
     """The sum of the revisions of the model and its meters, as the last scan found them."""
+    digest: Mapped[str | None]
+    """Of what the last scan read. While it holds, another would find the same."""
     not_before: Mapped[int] = mapped_column(default=0)
     silent_at: Mapped[int | None]
     """When to scan although nothing has changed, to report the meter's silence."""

@@ -46,6 +46,8 @@ class VersionRow(Base):
     manifest: Mapped[dict[str, Any]]
     created_at: Mapped[Created]
     activated_at: Mapped[int | None]
+    emptied_at: Mapped[int | None]
+    """When its files were pruned. The row stays as the record of where an issued forecast came from."""
 
 
 class ForecastRow(Base):

@@ -1,0 +1,204 @@
+"""The reader: a second process with the same application, to which the API passes whole requests.
+
+Python runs one thread at a time, so a fit or a long table in the API's own process would delay every reading
+that arrives meanwhile, whatever the number of threads.
+"""
+
+import asyncio
+import itertools
+import logging
+import multiprocessing
+import os
+import socket
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+from typing import Any
+
+from fastapi import Response
+from starlette.types import ASGIApp, Message, Scope
+
+from app.analytics.notices import InputError
+from app.services import logs, stopping
+from app.settings import Settings
+
+AppFactory = Callable[[Settings], ASGIApp]
+"""A function at a module's top level, so that a new process can import it."""
+
+_PASSED_ON = (
+    "type",
+    "asgi",
+    "http_version",
+    "method",
+    "scheme",
+    "root_path",
+    "path",
+    "raw_path",
+    "query_string",
+    "headers",
+    "client",
+    "server",
+)
+_NICENESS = 2
+"""Behind the API, and ahead of the workers."""
+_EXIT_SECONDS = 5
+
+log = logging.getLogger(__name__)
+
+
+class ReaderLostError(InputError):
+    """The reader's process ended before it had answered."""
+
+    status = 503
+
+
+@dataclass
+class Reply:
+    """An answer, with what its route put into `request.state`; or the traceback of a `fault`."""
+
+    status: int = 500
+    headers: list[tuple[bytes, bytes]] = field(default_factory=list)
+    body: bytes = b""
+    state: dict[str, Any] = field(default_factory=dict)
+    fault: str | None = None
+
+    def response(self) -> Response:
+        """The answer for one client."""
+        response = Response(self.body, self.status)
+        response.raw_headers = list(self.headers)
+        return response
+
+
+async def _call(app: ASGIApp, scope: Scope, body: bytes) -> Reply:
+    reply = Reply()
+
+    async def receive() -> Message:
+        return {"type": "http.request", "body": body}
+
+    async def send(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            reply.status, reply.headers = message["status"], list(message["headers"])
+        else:
+            reply.body += message.get("body", b"")
+
+    try:
+        await app({**scope, "state": reply.state}, receive, send)
+    except Exception:
+        return Reply(fault=traceback.format_exc())
+    return reply
+
+
+def _serve(
+    factory: AppFactory,
+    settings: Settings,
+    requests: Connection,
+    replies: Connection,
+    inherited: Sequence[Connection | socket.socket],
+) -> None:
+    """The reader's process. It ends when the API closes the pipe, or dies, so it outlasts the drain."""
+    for each in inherited:
+        each.close()
+    stopping.on_signal(lambda: None)
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    logs.configure(settings.log_level)
+    app, loop = factory(settings), asyncio.new_event_loop()
+
+    async def answer(number: int, request_id: str | None, scope: Scope, body: bytes) -> None:
+        logs.request_id.set(request_id)
+        replies.send((number, await _call(app, scope, body)))
+
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            asyncio.run_coroutine_threadsafe(answer(*requests.recv()), loop)
+    os._exit(0)  # A fit that nobody waits for must not hold the process.
+
+
+class _Process:
+    """One life of the reader."""
+
+    def __init__(
+        self, factory: AppFactory, settings: Settings, inherited: Sequence[socket.socket] | None
+    ) -> None:
+        """With `inherited`, the sockets that it is to close, it is forked; otherwise it starts afresh."""
+        context: Any = multiprocessing.get_context("spawn" if inherited is None else "fork")
+        (theirs_in, self._requests), (self._replies, theirs_out) = context.Pipe(False), context.Pipe(False)
+        ours = [] if inherited is None else [*inherited, self._requests, self._replies]
+        self._process = context.Process(target=_serve, args=(factory, settings, theirs_in, theirs_out, ours))
+        self._process.start()
+        theirs_in.close()
+        theirs_out.close()
+        self.ended = False
+        self._numbers = itertools.count()
+        self._pending: dict[int, Future[Reply | None]] = {}
+        self._lock = threading.Lock()
+        self._sender = ThreadPoolExecutor(1)
+        self._collector = threading.Thread(target=self._collect, daemon=True)
+        self._collector.start()
+        log.info("Reader started", extra={"pid": self._process.pid})
+
+    def _collect(self) -> None:
+        with suppress(EOFError, OSError), self._replies:
+            while True:
+                number, reply = self._replies.recv()
+                self._pending.pop(number).set_result(reply)
+        with self._lock:
+            self.ended = True
+            for future in self._pending.values():
+                future.set_result(None)
+
+    def submit(self, scope: Scope, body: bytes) -> Future[Reply | None]:
+        """The reply to come; None if the process ends first."""
+        future: Future[Reply | None] = Future()
+        future.set_running_or_notify_cancel()
+        with self._lock:
+            if self.ended:
+                future.set_result(None)
+            else:
+                self._pending[number := next(self._numbers)] = future
+                self._sender.submit(self._requests.send, (number, logs.request_id.get(), scope, body))
+        return future
+
+    def close(self) -> int | None:
+        """End the process, and give its exit code."""
+        self._sender.submit(self._requests.close)
+        self._sender.shutdown(wait=False)
+        self._process.join(_EXIT_SECONDS)
+        self._process.kill()
+        return self._process.exitcode
+
+
+class Reader:
+    """The API's side. A process that has died is replaced at the next request."""
+
+    def __init__(self, factory: AppFactory, settings: Settings, listener: socket.socket) -> None:
+        """Start the process. No database connection may be open, since it could be inherited."""
+        self._factory, self._settings = factory, settings
+        # A fork starts at once and shares the imported code's memory, but is safe only before any thread.
+        may_fork = sys.platform == "linux" and threading.active_count() == 1
+        self._process = _Process(factory, settings, [listener] if may_fork else None)
+
+    async def ask(self, scope: Scope, body: bytes) -> Reply:
+        """The reader's answer to a request."""
+        if self._process.ended:
+            log.warning("The reader ended; starting another", extra={"exit_code": self._process.close()})
+            self._process = _Process(self._factory, self._settings, None)
+        passed = {name: scope[name] for name in _PASSED_ON if name in scope}
+        reply = await asyncio.wrap_future(self._process.submit(passed, body))
+        if reply is None:
+            raise ReaderLostError(
+                "reader_lost", "The process that answers reads died, perhaps for want of memory. Try again."
+            )
+        if reply.fault:
+            raise RuntimeError(f"The reader raised:\n{reply.fault}")
+        return reply
+
+    def close(self) -> None:
+        """End the process."""
+        self._process.close()

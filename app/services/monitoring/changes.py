@@ -1,0 +1,29 @@
+"""Whether a scan could find anything new.
+
+Most readings only add to a step that is not yet whole: three of four, where an hourly model watches a
+quarter-hourly meter. A digest of all else that a scan reads costs a small part of the scan.
+"""
+
+import hashlib
+
+from app.analytics.timegrid import WEEK, micro, shift
+from app.services import versions
+from app.services.meters import virtual
+from app.services.models.model import from_spec, readings_end
+from app.services.monitoring.baseline import MOST_WEEKS
+from app.storage import digests
+from app.storage.store import Tx
+from app.storage.tables.recipes import RecipeRow
+
+
+def scan_digest(tx: Tx, row: RecipeRow) -> str:
+    """A digest of a trained model, and of its meters up to its last whole step."""
+    model = from_spec(tx, versions.active_recipe(tx, row))
+    last = readings_end(tx, model)
+    start, end = micro(shift(shift(last, model.recipe.window, -1), WEEK, -MOST_WEEKS)), micro(last)
+    parts = [part for meter in (model.meter, *model.drivers) for part, _ in virtual.tree(tx, meter)]
+    # A sample at the step's very end belongs to it; an interval that starts there does not.
+    pasts = [
+        (part.spec, digests.of_past(tx, part.pk, start, end + (not part.shape.has_spans))) for part in parts
+    ]
+    return hashlib.sha256(repr((row.revision, end, pasts)).encode()).hexdigest()

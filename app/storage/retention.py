@@ -1,0 +1,90 @@
+"""Which rows are old enough to go, and deleting them without holding up other writers."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+from sqlalchemy import ColumnElement, bindparam, delete, exists, func, inspect, select, tuple_
+from sqlalchemy.orm import aliased
+
+from app.storage.store import Store, Tx
+from app.storage.tables import Base
+from app.storage.tables.meters import CorrectionRow, PlanRow
+from app.storage.tables.monitoring import AnomalyRow, RunRow
+from app.storage.tables.operations import JobRow
+from app.storage.tables.recipes import RecipeRow, VersionRow
+from app.storage.tables.series import HeldPointRow
+
+Remover = Callable[[Store, int], int]
+"""Deletes some kind of row from before a time, and gives how many."""
+
+_ROWS_AT_A_TIME = 500
+"""A few milliseconds of SQLite's one write lock."""
+
+
+def _remove(store: Store, table: type[Base], *conditions: ColumnElement[bool]) -> int:
+    """Delete in many short transactions, each of which finds its rows before it takes a lock."""
+    columns = inspect(table).primary_key
+    by_key = delete(table).where(
+        *(column == bindparam(f"key_{column.name}") for column in columns), *conditions
+    )
+    query, removed = select(*columns).where(*conditions).order_by(*columns).limit(_ROWS_AT_A_TIME), 0
+    rest = query
+    while True:
+        with store.transaction() as tx:
+            keys = tx.connection.execute(rest).all()
+            if not keys:
+                return removed
+            named = [{f"key_{name}": value for name, value in key._asdict().items()} for key in keys]
+            removed += tx.connection.execute(by_key, named).rowcount
+        rest = query.where(tuple_(*columns) > tuple(keys[-1]))
+
+
+def jobs(store: Store, before: int) -> int:
+    """Jobs that have ended, but for backtests, whose results are nowhere else."""
+    return _remove(store, JobRow, JobRow.finished_at < before, JobRow.kind.not_like("%.backtest"))
+
+
+def scheduled_jobs(store: Store, before: int) -> int:
+    """The ended jobs of scheduled weekly runs. No user asked for them, and the runs hold their results."""
+    return _remove(store, JobRow, JobRow.finished_at < before, JobRow.parameters["scheduled"].as_boolean())
+
+
+def runs(store: Store, before: int) -> int:
+    """Scheduled weekly runs, but for a model's last run, from which the next takes its number."""
+    later = aliased(RunRow)
+    followed = exists().where(later.recipe == RunRow.recipe, later.number > RunRow.number)
+    return _remove(store, RunRow, RunRow.week < before, followed)
+
+
+def anomalies(store: Store, before: int) -> int:
+    """Anomalies that nobody has acted on. The others stay, or they would be found again as open."""
+    untouched = (AnomalyRow.status == "open") | (AnomalyRow.status == "withdrawn"), AnomalyRow.note.is_(None)
+    return _remove(store, AnomalyRow, AnomalyRow.end < before, AnomalyRow.created_at < before, *untouched)
+
+
+def corrections(store: Store, before: int) -> int:
+    """The former values of readings."""
+    return _remove(store, CorrectionRow, CorrectionRow.replaced_at < before)
+
+
+def replaced_plans(store: Store, before: int) -> int:
+    """Planned values for which a later plan has a value over the same span."""
+    later = aliased(PlanRow)
+    replaced = exists().where(
+        (later.meter == PlanRow.meter) & (later.end == PlanRow.end) & (later.time == PlanRow.time),
+        later.known_at > PlanRow.known_at,
+        later.value.is_not(None) | later.label.is_not(None),
+    )
+    return _remove(store, PlanRow, PlanRow.end < before, PlanRow.known_at < before, replaced)
+
+
+def held_points(store: Store, before: int) -> int:
+    """Points that no meter has taken, by their own time."""
+    return _remove(store, HeldPointRow, HeldPointRow.time < before)
+
+
+def with_spare_versions(tx: Tx, kinds: Collection[str], keep: int) -> Sequence[Any]:
+    """The (kind, id) of the recipes that have files of more than `keep` versions."""
+    query = select(RecipeRow.kind, RecipeRow.id).join(VersionRow)
+    query = query.where(RecipeRow.kind.in_(kinds), VersionRow.emptied_at.is_(None))
+    return tx.connection.execute(query.group_by(RecipeRow.pk).having(func.count() > keep)).all()
