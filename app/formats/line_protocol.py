@@ -1,6 +1,7 @@
 """InfluxDB's line protocol, as Telegraf writes it: `measurement[,tag=v...] field=v[,field=v...] [time]`."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice
@@ -59,6 +60,17 @@ class Lines:
     names: list[SeriesName] = field(default_factory=list)
     rejected: list[tuple[str, str, str]] = field(default_factory=list)
     """Each line that could not be read, with a code and the cause."""
+    statuses: list[tuple[SeriesName, int, float | str]] = field(default_factory=list)
+    """Each line that has a quality and nothing to rate: that field's name, its time and its value."""
+
+    def add(self, name: SeriesName, time: int, value: float | str, quality: str | None) -> None:
+        """One more point."""
+        if (place := self.keys.setdefault(name.key, len(self.names))) == len(self.names):
+            self.names.append(name)
+        self.series.append(place)
+        self.times.append(time)
+        self.values.append(value)
+        self.qualities.append(quality)
 
 
 class _LineError(Exception):
@@ -157,6 +169,16 @@ def _add(found: Lines, match: re.Match[str], scale: int, now: int) -> None:
             found.rejected.append((line, "invalid_line", "A line is `measurement[,tag=v] field=v [time]`."))
         return
     time = int(stamp) * scale // 1000 if stamp else now
+    if (
+        not rest
+        and name.lower() == "quality"
+        and (value[-1] in "iu" or (value[-1] == '"' and _rates(value[1:-1])))
+    ):
+        # A node that has never had a good value has no time either.
+        with suppress(_LineError):
+            status = _series(head[: LONGEST_KEY + 1], name)[1], time, _value(value)
+            found.statuses += [status] * (_EARLIEST <= time < _LATEST)
+            return
     if not _EARLIEST <= time < _LATEST:
         detail = "The time is not between 1971 and 2200: check precision."
         found.rejected.append((match[0].strip(), "time_out_of_range", detail))
@@ -181,6 +203,9 @@ def read_lines(content: bytes, precision: str, now: int, limits: Limits) -> Line
         if not _add_plain(found, lot, scale):
             for match in lot:
                 _add(found, match, scale, now)
-        if len(found.times) + len(found.rejected) > limits.tree_rows or len(found.keys) > _MOST_SERIES:
+        if (
+            len(found.times) + len(found.rejected) + len(found.statuses) > limits.tree_rows
+            or len(found.keys) > _MOST_SERIES
+        ):
             raise InputError("too_many_rows", "The body has too many fields or series: send it in parts.")
     return found

@@ -24,6 +24,8 @@ class Batch:
     """Floats with NaN for a missing value; for a state meter, labels with None."""
     quality: NDArray[np.int8]
     """`GOOD`, `UNCERTAIN` or `BAD` of `app.analytics.resample`."""
+    has_ends: bool = False
+    """Each sample is known to last until the next time in the batch, as in a log of starts and ends."""
 
     @classmethod
     def empty(cls, shape: MeterShape) -> "Batch":

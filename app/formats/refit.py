@@ -1,5 +1,6 @@
 """Readings of other lengths than the meter's interval, summed or shared out so that their total is kept."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -147,7 +148,7 @@ def to_own_ends(batch: Batch, ends: Index, rows: Index, shape: MeterShape, findi
                 f"{late.sum()} rows start before an earlier one has ended, first row {rows[late][0]}, and "
                 "cut it short. If they are of several machines, keep one with where.",
             )
-        return with_gaps_at(batch, ends[ends < np.append(batch.times[1:], OPEN)])
+        return replace(with_gaps_at(batch, ends[ends < np.append(batch.times[1:], OPEN)]), has_ends=True)
     findings.reject(
         rows,
         np.flatnonzero(late),

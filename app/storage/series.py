@@ -43,6 +43,13 @@ def routes(tx: Tx, bucket: str, keys: Collection[str]) -> dict[str, Route]:
         return {row[0]: Route._make(row) for row in result.cursor.fetchall()}
 
 
+def fields_of(tx: Tx, bucket: str, head: str) -> Sequence[SeriesRow]:
+    """The series whose keys start with that measurement and those tags."""
+    return tx.session.scalars(
+        select(SeriesRow).where(SeriesRow.bucket == bucket, SeriesRow.key.startswith(head, autoescape=True))
+    ).all()
+
+
 def _upsert(tx: Tx, table: Any) -> Any:
     return (sqlite if tx.store.is_sqlite else postgresql).insert(table)
 
@@ -104,6 +111,12 @@ def held(tx: Tx, pk: int, *, after: int, limit: int) -> list[HeldPoint]:
     """A series' held points after a time."""
     query = select(HeldPointRow.__table__).where(HeldPointRow.series == pk, HeldPointRow.time > after)
     return [tuple(row) for row in tx.connection.execute(query.order_by(HeldPointRow.time).limit(limit))]
+
+
+def held_at(tx: Tx, pks: Collection[int], times: Collection[int]) -> list[HeldPoint]:
+    """The points that any of those series holds at any of those times."""
+    chosen = bulk.among(tx, HeldPointRow.series, pks), bulk.among(tx, HeldPointRow.time, times)
+    return [tuple(row) for row in tx.connection.execute(select(HeldPointRow.__table__).where(*chosen))]
 
 
 def release(tx: Tx, pk: int, times: Sequence[int] | None = None) -> None:

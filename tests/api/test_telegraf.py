@@ -143,3 +143,82 @@ def test_a_lost_race_is_answered_so_that_the_batch_is_kept(idle_api, monkeypatch
     response = idle_api.post("/api/v2/write", content="m v=1")
     assert (response.status_code, "Retry-After" in response.headers) == (503, True)
     assert idle_api.read("/v1/series")["series"] == []
+
+
+OK, DOWN = 'Quality="OK (0x0)"', 'Quality="The connection is lost. StatusBadNoCommunication (0x80310000)"'
+UNSURE = 'Quality="StatusUncertainLastUsableValue (0x40900000)"'
+
+
+def hours(api, resolution="PT1H"):
+    return [one["value"] for one in api.read("/v1/meters/plant/readings", resolution=resolution)["readings"]]
+
+
+@pytest.mark.parametrize(("fields", "totals"), [({}, [None] * 3), ({"reports_on_change": True}, [60] * 3)])
+def test_a_load_that_rests_at_night_has_daily_totals_if_it_reports_on_change(idle_api, fields, totals):
+    idle_api.meter(**POWER | fields)
+    changes = {0: 0} | {24 * 60 * day + 480 + 10 * n: 30 * (n < 12) for day in range(4) for n in range(13)}
+    write(idle_api, *((f"opcua,meter=plant value={value}", minute) for minute, value in changes.items()))
+    assert hours(idle_api, "P1D")[:3] == pytest.approx(totals)
+
+
+def test_only_samples_are_reported_on_change(idle_api):
+    meter = {"id": "a", "unit": "kWh", "interval": "PT1H", "timezone": "UTC", "reports_on_change": True}
+    refusal(idle_api.post("/v1/meters", json=meter), 422, "invalid_meter")
+
+
+@pytest.mark.parametrize("in_one_batch", [True, False])
+@pytest.mark.parametrize("is_mapped", [True, False])
+def test_a_repeat_with_a_bad_status_starts_a_gap_and_keeps_the_reading(idle_api, in_one_batch, is_mapped):
+    points = [
+        (1, OK, 0),
+        (2, OK, 60),
+        (2, DOWN, 60),
+        (2, DOWN, 60),
+        (3, OK, 120),
+        (3, UNSURE, 120),
+        (4, OK, 180),
+    ]
+    lines = [(f"opcua,meter=plant value={value},{status}", minute) for value, status, minute in points]
+    for _ in range(2):
+        if is_mapped and not idle_api.read("/v1/meters")["meters"]:
+            idle_api.meter(**POWER, reports_on_change=True)
+        for batch in [lines] if in_one_batch else [[line] for line in lines]:
+            assert write(idle_api, *batch) == 0
+    if not is_mapped:
+        idle_api.meter(**POWER, reports_on_change=True)
+    assert hours(idle_api) == [1, None, pytest.approx(3)]
+    assert (stored(idle_api)[:3], stored(idle_api, field="quality")[:3]) == ([1, 2, 3], ["good"] * 3)
+    assert idle_api.read("/v1/series")["series"][0]["held"] == 0
+
+
+def test_a_bad_repeat_leaves_an_intervals_reading_alone(idle_api):
+    idle_api.meter(**POWER | {"interval": "PT1H"})
+    assert write(idle_api, (f"p,meter=plant value=2,{OK}", 0), (f"p,meter=plant value=2,{DOWN}", 0)) == 0
+    assert hours(idle_api) == [2]
+
+
+def test_a_line_with_only_a_quality_makes_no_series_but_starts_a_gap(idle_api):
+    assert write(idle_api, (f"opcua,meter=plant {DOWN}", 0), ("opcua,id=b quality=0i", -(10**9))) == 0
+    assert idle_api.read("/v1/series")["series"] == []
+    idle_api.meter(**POWER, reports_on_change=True)
+    write(idle_api, ("opcua,meter=plant value=1", 0))
+    write(idle_api, (f"opcua,meter=plant {DOWN}", 60), (f"opcua,meter=plant {OK}", 90))
+    write(idle_api, ("opcua,meter=plant value=2", 120))
+    assert (hours(idle_api), len(idle_api.read("/v1/series")["series"])) == ([1, None], 1)
+
+
+def test_a_products_quality_is_still_a_series(idle_api):
+    idle_api.meter(kind="gauge", unit="%", interval=None)
+    idle_api.ok(
+        "POST", "/v1/series", json={"bucket": "b", "measurement": "lab", "field": "quality", "meter": "plant"}
+    )
+    write(idle_api, ("lab quality=97i", 0), ('line quality="Premium"', 0))
+    assert (stored(idle_api), len(idle_api.read("/v1/series")["series"])) == ([97], 2)
+
+
+def test_a_register_that_reports_on_change_is_bridged_unless_its_link_was_down(idle_api):
+    idle_api.meter(kind="counter", interval=None, timezone="UTC", reports_on_change=True)
+    counts = {10 * n: 100 + n for n in range(13)} | {360: 113, 600: 117}
+    write(idle_api, *((f"p,meter=plant value={value}", minute) for minute, value in counts.items()))
+    write(idle_api, (f"p,meter=plant value=113,{DOWN}", 360))
+    assert hours(idle_api) == [6, 6, *[0.25] * 4, *[None] * 4]

@@ -21,7 +21,7 @@ from app.storage.store import Tx
 
 _SINGLY = 8
 """After this many names, loading every meter is cheaper than asking for each."""
-_FOR_JSON = {"stamp", "date_order", "unit", "timezone", "quality_scheme", "encoding", "meter_map"}
+_FOR_JSON = {"stamp", "step", "date_order", "unit", "timezone", "quality_scheme", "encoding", "meter_map"}
 
 
 class Directory:

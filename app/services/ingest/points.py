@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 import orjson
+import pandas as pd
 from numpy.typing import NDArray
 
 from app.analytics import units
@@ -18,6 +19,7 @@ from app.formats.cells.words import says_missing
 from app.formats.feeds.json_readings import as_label, as_number
 from app.formats.fields import LARGEST, LONG_LABEL, LONGEST_LABEL
 from app.formats.series import in_unit
+from app.services.ingest import repeats
 from app.services.meters import storing
 from app.services.meters.meter import Meter
 from app.storage import meters
@@ -158,9 +160,12 @@ def deliver(tx: Tx, sent: Sent) -> Faults:
         points = Points(
             pks[at].astype(np.int64), times[at] - shifts[at].astype(np.int64), values, quality[at]
         )
+        points, is_new = repeats.beside_readings(tx, points)
+        points, at = points.where(is_new), at[is_new]
         if len(order := _once_each(points, at, faults)):
             clash = storing.store_points(
                 tx, points.where(order), reaches[at[order]].astype(np.int64), changes
             )
+            clash &= pd.notna(points.values[order])  # A gap within a reading's interval says nothing.
             faults.update(dict.fromkeys(at[order[clash]].tolist(), _OVERLAP))
     return faults

@@ -1,13 +1,15 @@
 """A write by line protocol. Its sender drops a batch that is refused, so every point finds some place."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 from app.analytics.quality.judgement import future_readings
+from app.analytics.resample import BAD
 from app.analytics.timegrid import stamp
-from app.formats.line_protocol import Lines, read_lines
+from app.formats.line_protocol import Lines, SeriesName, read_lines
 from app.schemas.series import WriteQuery
-from app.services.ingest import mapping
+from app.services.ingest import mapping, repeats
 from app.services.ingest.points import Sent, deliver
 from app.services.limits import memory_returned, read_limits
 from app.services.metrics import READINGS
@@ -38,6 +40,31 @@ def _routes(tx: Tx, bucket: str, lines: Lines) -> list[Route]:
     return [found[key] for key in lines.keys]
 
 
+def _apply_statuses(tx: Tx, bucket: str, lines: Lines) -> None:
+    """A line with only a bad quality starts a gap in the fields that its measurement and tags have had.
+
+    It is a reading only for a series of that very name that has been given a meter.
+    """
+    by_head = defaultdict(list)
+    for name, time, value in lines.statuses:
+        by_head[replace(name, field="").key].append((name, time, value))
+    for head, statuses in by_head.items():
+        rows = {row.key: row for row in series.fields_of(tx, bucket, head) if row.key.startswith(head)}
+        fields = {key: SeriesName(**row.name) for key, row in rows.items()}
+        fields |= {key: lines.names[at] for key, at in lines.keys.items() if key.startswith(head)}
+        for name, time, value in statuses:
+            if name.key in rows and rows[name.key].meter is not None:
+                lines.add(name, time, value, None)
+                continue
+            status = value if isinstance(value, str) else f"{value:.0f}"
+            for key, other in fields.items():
+                if (
+                    key != name.key
+                    and repeats.rating(status, rows[key].quality_scheme if key in rows else None) == BAD
+                ):
+                    lines.add(other, time, "", status)
+
+
 def _held(sent: Sent, at: int) -> HeldPoint:
     value, pk = sent.values[at], sent.routes[sent.series[at]].pk
     number, label = (None, value) if isinstance(value, str) else (value, None)
@@ -63,6 +90,7 @@ def _dated_ahead(lines: Lines, routes: list[Route]) -> list[tuple[str, str, str]
 def _write(tx: Tx, content: bytes, query: WriteQuery) -> Written:
     lines = read_lines(content, query.precision, now(), read_limits(tx))
     rejected, doubted = lines.rejected, []
+    _apply_statuses(tx, query.bucket, lines)
     if lines.times:
         routes = _routes(tx, query.bucket, lines)
         sent = Sent(routes, lines.series, lines.times, lines.values, lines.qualities)
@@ -70,7 +98,10 @@ def _write(tx: Tx, content: bytes, query: WriteQuery) -> Written:
         waiting = {at for at, route in enumerate(routes) if route.meter is None and not route.ignored}
         unmapped = [at for at, place in enumerate(lines.series) if place in waiting] if waiting else []
         if unmapped or faults:
-            series.hold(tx, [_held(sent, at) for at in (*unmapped, *faults)])
+            points = [_held(sent, at) for at in (*unmapped, *faults)]
+            series.hold(
+                tx, repeats.beside_held(tx, points, {route.pk: route.quality_scheme for route in routes})
+            )
         if waiting:
             series.check_unmapped(tx, [routes[at].pk for at in waiting])
         for at, (code, detail) in faults.items():

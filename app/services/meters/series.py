@@ -63,6 +63,14 @@ def lots(tx: Tx, meter: Meter, start: int, end: int, *, before: int | None = Non
         start, opening = split, False
 
 
+def _closing(tx: Tx, meter: Meter, last: int, before: int | None) -> int | None:
+    """Where a missing value ends the last reading of a meter whose readings hold until the next."""
+    if meter.kind != "state" and not (meter.shape.reports_on_change and meter.kind != "counter"):
+        return None
+    closing = readings.neighbour(tx, meter.pk, last + 1, 1)
+    return closing if closing is not None and closing < (before or readings.future_start()) else None
+
+
 def extent(tx: Tx, meter: Meter, *, before: int | None = None) -> tuple[pd.Timestamp, pd.Timestamp] | None:
     """Where a meter's usable readings start and end; for a virtual meter, where all its parts' do."""
     spans = []
@@ -73,6 +81,8 @@ def extent(tx: Tx, meter: Meter, *, before: int | None = None) -> tuple[pd.Times
         first, last = found
         if part.shape.interval and part.shape.has_spans:
             last = int(resample.interval_ends(np.array([last]), part.shape.interval, part.timezone)[0])
+        elif (closing := _closing(tx, part, last, before)) is not None:
+            last = closing
         elif part.kind in resample.LEVELS:
             last += 1
         spans.append((first, last))

@@ -115,6 +115,18 @@ def _joined(batches: Mapping[Meter, Batch]) -> tuple[Points, NDArray[np.int64]]:
     return Points(np.repeat(pks, sizes), times, values, quality), np.repeat(reaches, sizes)
 
 
+def _drop_outdated_ends(tx: Tx, meter: Meter, batch: Batch) -> None:
+    """A log that is sent again with a later end takes away the gap that the earlier end began."""
+    if not batch.has_ends:
+        return
+    span = np.array([[meter.pk, batch.times[0], batch.times[-1]]])
+    old = readings.within(tx, span, labels=meter.kind == "state")
+    over = np.searchsorted(batch.times, old.times, side="right") - 1
+    outdated = pd.isna(old.values) & pd.notna(batch.values[over]) & (batch.times[over] < old.times)
+    if outdated.any():
+        readings.retire(tx, meter.pk, times=old.times[outdated].tolist())
+
+
 def refuse_virtual(meter: Meter) -> None:
     """Refuse readings for a meter that has none of its own."""
     if meter.kind == "virtual":
@@ -132,6 +144,8 @@ def store(tx: Tx, batches: Mapping[Meter, Batch], *, dry_run: bool = False) -> C
     if by_pk and not dry_run:
         meters.touch(tx, by_pk)
         tx.after_commit.append(changes.count)
+        for meter in by_pk.values():
+            _drop_outdated_ends(tx, meter, batches[meter])
     for labels in (False, True):
         if alike := {meter: batches[meter] for meter in by_pk.values() if (meter.kind == "state") == labels}:
             new, reaches = _joined(alike)
