@@ -1,4 +1,4 @@
-"""Frozen baselines: their error beside OpenDSM's, how often the intervals hold, and a planted loss.
+"""Frozen baselines: their error beside OpenDSM's, their intervals on simulated sites, and a planted loss.
 
 python -m benchmarks.savings DATA_FOLDER [sites] [simulated] [dryer] [ranking]
 """
@@ -21,7 +21,7 @@ from app.analytics.savings.periods import Periods
 from app.analytics.savings.settings import Settings
 from app.analytics.simulated.dryer import simulate_dryer
 from app.analytics.site import Site
-from app.analytics.timegrid import DAY, HOUR, MONTH, WEEK, Step, ceil, edges, floor
+from app.analytics.timegrid import DAY, HOUR, Step, ceil, edges, floor
 from benchmarks.sites import load_sites
 
 OPENDSM = {
@@ -34,11 +34,13 @@ OPENDSM = {
 }
 """The CV(RMSE) of OpenDSM 1.2.7's daily model, fitted on a site's first 365 days and scored on the rest."""
 YEAR = pd.Timedelta(days=365)
-METHODS = ("headline", "ashrae")
+METHODS = ("headline", "noise", "ashrae")
 
 
 def on_grid(hourly: pd.DataFrame, site: Site, step: Step) -> Periods:
-    """Hourly `value` and `temperature` as periods, without the first and last day."""
+    """Hourly `value` and any `temperature` as periods, without the first and last day."""
+    if "temperature" not in hourly:
+        return on_grid(hourly.assign(temperature=0.0), site, step).using([])
     first, last = floor(hourly.index[0], DAY) + pd.Timedelta(days=1), floor(hourly.index[-1], DAY)
     bounds = edges(ceil(first, step), floor(last, step), step)
 
@@ -62,30 +64,34 @@ def on_grid(hourly: pd.DataFrame, site: Site, step: Step) -> Periods:
 
 def next_year(rows: Periods, skipped_days: int = 0) -> Measurement:
     """The default baseline of 365 days, applied to what follows them."""
-    start = rows.starts[0] + pd.Timedelta(days=skipped_days)
+    start = rows.starts[np.abs(rows.starts - rows.starts[0] - pd.Timedelta(days=skipped_days)).argmin()]
+    end = start + YEAR - pd.Timedelta(days=rows.days.mean() / 2)
     rows = rows.take(events.reasons(rows, []) == "")
-    fit = baseline.fit(rows.take((rows.starts >= start) & (rows.starts < start + YEAR)), Settings())
-    later = rows.take(rows.starts >= start + YEAR)
+    fit = baseline.fit(rows.take((rows.starts >= start) & (rows.starts < end)), Settings())
+    later = rows.take(rows.starts >= end)
     return Measurement.of(fit, later, np.zeros(len(later)), 90)
 
 
-def quarters(found: Measurement) -> Iterator[dict[str, float]]:
-    """For each 13 weeks of which half are there: the apparent saving and each half-width, as shares."""
-    number = np.asarray(
-        (found.periods.starts - found.periods.starts[0] + pd.Timedelta(days=1)).days * 4 // 365
-    )
+def quarter_rows(measured: Measurement) -> Iterator[np.ndarray]:
+    """Which periods make up each 13 weeks of which half are there."""
+    starts = measured.periods.starts
+    number = np.asarray((starts - starts[0] + pd.Timedelta(days=3)).days * 4 // 365)
     for rows in (number == one for one in np.unique(number)):
-        if found.periods.days[rows].sum() >= 45:
-            size, exposure = found.baseline[rows].sum(), found.exposure.summed(rows)
-            widths = {"headline": found.width(exposure)[0], "ashrae": found.width(exposure, "ashrae")[0]}
-            yield {"saving": 1 - found.periods.energy[rows].sum() / size} | {
-                name: width / size for name, width in widths.items()
-            }
+        if measured.periods.days[rows].sum() >= 45:
+            yield rows
+
+
+def quarters(measured: Measurement) -> Iterator[dict[str, float]]:
+    """For each quarter, the apparent saving and each half-width, as shares."""
+    for rows in quarter_rows(measured):
+        size, exposure = measured.baseline[rows].sum(), measured.exposure.summed(rows)
+        widths = {name: measured.width(exposure, name)[0] / size for name in METHODS}
+        yield {"saving": 1 - measured.periods.energy[rows].sum() / size} | widths
 
 
 def show_intervals(title: str, measurements: list[Measurement]) -> None:
     """How often each 90% interval holds zero, and its median half-width."""
-    table = pd.DataFrame([quarter for found in measurements for quarter in quarters(found)])
+    table = pd.DataFrame([quarter for measured in measurements for quarter in quarters(measured)])
     held = {name: table["saving"].abs() <= table[name] for name in METHODS}
     parts = [
         f"{name} {held[name].sum()}/{len(table)} = {held[name].mean():.0%} ±{table[name].median():.1%}"
@@ -100,24 +106,20 @@ def sites(folder: Path) -> None:
         one.name: (one.drivers.assign(value=one.values), one.site)
         for one in load_sites(folder / "sites", OPENDSM)
     }
-    ratios, daily = [], []
+    ratios = []
     for name, peer in OPENDSM.items():
         began = time.process_time()
-        daily.append(found := next_year(on_grid(*loaded[name], DAY)))
-        error = rmse(found.periods.energy - found.baseline) / found.periods.energy.mean()
+        measured = next_year(on_grid(*loaded[name], DAY))
+        error = rmse(measured.periods.energy - measured.baseline) / measured.periods.energy.mean()
         ratios.append(error / peer)
-        shown = "  ".join(f"{one['saving']:+.1%} ±{one['headline']:.1%}" for one in quarters(found))
-        algorithm, seconds = found.fit["summary"]["algorithm"], time.process_time() - began
+        shown = "  ".join(f"{one['saving']:+.1%} ±{one['headline']:.1%}" for one in quarters(measured))
+        algorithm, seconds = measured.fit["summary"]["algorithm"], time.process_time() - began
         print(
             f"{name:19} {algorithm:10} CV(RMSE) {error:.3f} = {ratios[-1]:.2f} of OpenDSM",
             f"{seconds:.1f} s  {shown}",
         )
     print(f"Geometric mean: {np.exp(np.log(ratios).mean()):.3f} of OpenDSM")
-    show_intervals("daily", daily)
-    later = [next_year(on_grid(*site, DAY), days) for site in loaded.values() for days in (91, 182)]
-    show_intervals("daily, baselines 3 and 6 months later", later)
-    for title, step in (("weekly", WEEK), ("monthly", MONTH), ("hourly", HOUR)):
-        show_intervals(title, [next_year(on_grid(*site, step)) for site in loaded.values()])
+    show_intervals("hourly", [next_year(on_grid(*site, HOUR)) for site in loaded.values()])
 
 
 def simulated_site(seed: int, memory: float, walk: float) -> Periods:
@@ -161,12 +163,14 @@ def dryer(folder: Path) -> None:
         rows = periods.build(Site(), step, bounds, made["energy"].to_numpy(), drivers, "temperature")
         before, after = rows.take(slice(60 * 96)), rows.take(slice(60 * 96, None))
         for settings in choices:
-            found = Measurement.of(baseline.fit(before, settings), after, np.zeros(len(after)), 90)
-            groups = [one for one in breakdown(found, after.labels, before.labels) if one["by"] == "product"]
+            measured = Measurement.of(baseline.fit(before, settings), after, np.zeros(len(after)), 90)
+            groups = [
+                one for one in breakdown(measured, after.labels, before.labels) if one["by"] == "product"
+            ]
             shown = "  ".join(
                 f"{one['group']} {one['share']:+.1%}{'*' * one['significant']}" for one in groups
             )
-            summary = found.fit["summary"]
+            summary = measured.fit["summary"]
             regimes = len(summary["regimes"]["sizes"]) if summary["regimes"] else ""
             print(
                 f"simulated dryer {seed}:", summary["algorithm"], *settings.options.values(), regimes, shown
@@ -177,11 +181,11 @@ def wastewater(folder: Path) -> None:
     """Every ranking method on the treatment plant."""
     table = pd.read_csv(folder / "wastewater_daily.csv", index_col=0).sort_index()
     for method in ranking.METHODS:
-        found = ranking.rank(table.drop(columns="value"), table["value"].to_numpy(dtype=float), method)
-        order = ", ".join(one["driver"] + "*" * one["selected"] for one in found["drivers"])
+        ranked = ranking.rank(table.drop(columns="value"), table["value"].to_numpy(dtype=float), method)
+        order = ", ".join(one["driver"] + "*" * one["selected"] for one in ranked["drivers"])
         print(
             f"{method:19} {order}  ",
-            *(f"{name} {value:.4f}" for name, value in found.items() if name.startswith("held_out")),
+            *(f"{name} {value:.4f}" for name, value in ranked.items() if name.startswith("held_out")),
         )
 
 

@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from app.schemas.common import Answer, CodedWarning, Number, Request, Time
+from app.schemas.common import Answer, CodedWarning, Level, Number, Request, Time
 from app.schemas.versions import Window
 
 
@@ -12,10 +12,11 @@ class FitQuery(Request):
     """Which fit."""
 
     version: Number | None = Field(None, description="By default the active one.")
+    level: Level = 90
 
 
-class Coefficient(Answer):
-    """A term of the formula. The tests are those of least squares, and null for other algorithms."""
+class RegressionTerm(Answer):
+    """A term of a formula. The tests are those of least squares, and null for other algorithms."""
 
     term: str
     value: float
@@ -23,6 +24,11 @@ class Coefficient(Answer):
     t: float | None = None
     p_value: float | None = None
     vif: float | None = None
+
+
+class Coefficient(RegressionTerm):
+    """A term of the baseline's formula."""
+
     lowest: float = Field(description="Over the refits that leave a block of the baseline out.")
     highest: float
     stable: bool = Field(description="It keeps its sign in all of those.")
@@ -126,6 +132,35 @@ class Exclusion(Answer):
     reason: str
 
 
+class SuspectSpan(Answer):
+    """Readings that look like a meter's fault, and are left out until they are confirmed."""
+
+    meter: str
+    kind: str = Field(description="`frozen`, `dropout` or `impossible`.")
+    start: Time
+    end: Time
+    value: float = Field(description="The first of them.")
+
+
+class EarlierQuarter(Answer):
+    """A quarter before the baseline period, set against the frozen baseline."""
+
+    quarters_before: int = Field(description="1 is the last before the baseline period.")
+    share: float = Field(description="Its apparent saving, as a share of the baseline.")
+
+
+class ProvableSaving(Answer):
+    """The smallest saving that so many months of average use could prove."""
+
+    months: int
+    value: float = Field(description="A measured saving above this is significant.")
+    share: float | None = Field(description="The same, as a share of the baseline.")
+    noise_share: float | None = Field(description="A measured share above this is more than noise.")
+    likely_share: float | None = Field(
+        description="A true saving of this share is proved four times in five."
+    )
+
+
 class Adjustment(Answer):
     """A non-routine adjustment, and the amount that it adds to the baseline over the periods used."""
 
@@ -161,10 +196,15 @@ class Fit(Answer):
     diagnostics: RegressionDiagnostics | None
     importance: list[DriverImportance]
     interval: Literal["held_out", "least_squares"] = Field(description="What the headline adds drift to.")
-    drift: float = Field(description="The estimated standard deviation of the level after the baseline.")
+    drift: float = Field(description="The estimated scale of the level's drift after the baseline.")
+    drift_source: Literal["baseline", "earlier_years"] = "baseline"
+    earlier_quarters: list[EarlierQuarter] = Field([], description="What `earlier_years` rests on.")
+    level: float
+    smallest_provable_savings: list[ProvableSaving] = Field(description="With the project's `drift`, if set.")
     prediction_interval: str
     accepted: bool
     checks: list[AcceptanceCheck]
     exclusions: list[Exclusion]
+    suspects: list[SuspectSpan] = Field([], description="Those of the baseline period, as it was fitted.")
     adjustments: list[Adjustment]
     warnings: list[CodedWarning]

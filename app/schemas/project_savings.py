@@ -1,17 +1,21 @@
 """What a project saved. A positive saving is energy not used."""
 
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from app.schemas.common import Answer, CodedWarning, Level, Page, PageQuery, Resolution, SpanQuery, Time
-from app.schemas.project_fits import Adjustment, Exclusion, FitQuery
+from app.schemas.common import Answer, CodedWarning, Page, PageQuery, Resolution, SpanQuery, Time
+from app.schemas.project_fits import Adjustment, Exclusion, FitQuery, RegressionTerm, SuspectSpan
 
 
 class ResultQuery(FitQuery, SpanQuery):
     """A part of the reporting period; by default all of it that has readings."""
 
-    level: Level = 90
+
+class InputsQuery(ResultQuery):
+    """The baseline period, and a part of the reporting period."""
+
+    format: Literal["csv"] = "csv"
 
 
 class SavingsQuery(PageQuery, ResultQuery):
@@ -39,8 +43,34 @@ class SavingIntervals(Answer):
     """The total's interval by each method."""
 
     headline: MethodSaving
+    noise: MethodSaving = Field(description="The headline without its allowance for drift.")
     least_squares: MethodSaving | None = None
     ashrae: MethodSaving
+
+
+class Findings(Answer):
+    """Two questions that a result answers apart."""
+
+    beyond_noise: bool = Field(description="Whether the use changed by more than noise.")
+    beyond_drift: bool | None = Field(
+        description="Whether it changed by more than such a site drifts alone. Null if its drift is unknown."
+    )
+    detail: str = Field(description="Both in words.")
+
+
+class Regression(Answer):
+    """Ordinary least squares on the baseline's periods and drivers, for an auditor to recompute."""
+
+    algorithm: str
+    formula: str
+    coefficients: list[RegressionTerm]
+    r_squared: float | None
+    standard_error: float
+    cv_rmse: float | None
+    degrees_of_freedom: int
+    adjusted_baseline: float
+    savings: Saving = Field(description="With the textbook interval, which takes errors to be independent.")
+    share: float | None
 
 
 class ConvertedSaving(Saving):
@@ -81,6 +111,7 @@ class SavingsTotal(Answer):
     savings: Saving
     share: float | None = Field(description="The saving as a fraction of the adjusted baseline.")
     significant: bool = Field(description="Whether the interval leaves out zero.")
+    beyond_noise: bool = Field(description="Whether it would without the allowance for drift.")
 
 
 class ProjectResult(Answer):
@@ -104,12 +135,16 @@ class Savings(Page, SavingsTotal, ProjectResult):
     drivers: list[str] = Field(description="Those that the fit kept.")
     accepted: bool = Field(description="Whether the baseline passed its acceptance checks.")
     drift: float = Field(description="The allowance in the headline interval.")
+    drift_source: Literal["baseline", "earlier_years", "agreed"]
+    findings: Findings
     intervals: SavingIntervals
+    regression: Regression | None = Field(description="Null if there are too few periods for one.")
     money: ConvertedSaving | None
     co2: ConvertedSaving | None
     intensity: Intensity | None
     coverage: float = Field(description="The share of the span's periods that were used.")
     exclusions: list[Exclusion]
+    suspects: list[SuspectSpan]
     adjustments: list[Adjustment]
     resolution: str
     periods: list[SavingsPeriod]

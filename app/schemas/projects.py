@@ -10,6 +10,8 @@ from app.schemas.common import Id, Page, Request, Resolution, Text, Time, When, 
 MOST_DRIVERS = 200
 Share = Annotated[float, Field(gt=0, le=1)]
 Factor = Annotated[float, Field(ge=0, le=1e15)]
+Words = Annotated[str, Field(min_length=1, max_length=200)]
+Figure = Annotated[int, Field(ge=-(10**15), le=10**15)] | float
 
 
 class BaselinePeriod(Request):
@@ -52,6 +54,27 @@ class AcceptanceLimits(Request):
     cv_rmse: Share = 0.25
     nmbe: Share = 0.005
     coverage: Share = Field(0.9, description="The least share of a span's periods that must be usable.")
+
+
+class StaticFactor(Request):
+    """Something that bears on the use and is taken to stay as it was, such as floor area or shifts."""
+
+    name: Words
+    baseline: Words | Figure = Field(description="What it was in the baseline period.")
+    reporting: Words | Figure | None = Field(None, description="What it is now, if that was checked.")
+
+    @property
+    def changed(self) -> bool:
+        """Whether it was checked, and is not what it was."""
+        return self.reporting not in (None, self.baseline)
+
+
+class Signatory(Request):
+    """Somebody who is to sign the printed report."""
+
+    role: Words
+    name: Words | None = None
+    organisation: Words | None = None
 
 
 class ProjectIn(Request):
@@ -116,6 +139,10 @@ class ProjectIn(Request):
     price: Factor | None = Field(None, description="Money for each of the meter's units.")
     currency: str | None = Field(None, min_length=1, max_length=10)
     co2_factor: Factor | None = Field(None, description="Kilograms of CO₂ for each of the meter's units.")
+    description: Text | None = Field(None, description="For the report: what the measure is.")
+    boundary: Text | None = Field(None, description="For the report: what the meter covers, and what not.")
+    static_factors: list[StaticFactor] = Field([], max_length=50, description="For the report.")
+    sign_off: list[Signatory] = Field([], max_length=10, description="Who is to sign the report.")
 
 
 ProjectPatch = patch_of(ProjectIn, without=("id", "meter"))

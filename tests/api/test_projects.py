@@ -154,14 +154,15 @@ def test_weeks_and_months_take_degree_days_from_daily_temperatures(site, resolut
     assert site.read(SAVINGS)["savings"]["value"] == pytest.approx(9100, rel=0.35)
 
 
-def test_a_monthly_project_asks_for_an_agreed_drift_and_uses_it(site):
+def test_an_agreed_drift_replaces_the_estimate(site):
     fitted(site, resolution="P1M")
     before = site.read(SAVINGS)
     site.ok("PATCH", PROJECT, json={"drift": 0.05})
     after = site.read(SAVINGS)
-    assert codes(before) - codes(after) == {"drift_unknown"}
-    assert before["intervals"]["headline"] == after["intervals"]["least_squares"]
+    assert (before["drift_source"], after["drift_source"]) == ("baseline", "agreed")
+    assert before["intervals"]["noise"] == after["intervals"]["noise"] == after["intervals"]["least_squares"]
     assert after["savings"]["upper"] - after["savings"]["value"] > 1.645 * 0.05 * after["adjusted_baseline"]
+    assert site.read(f"{PROJECT}/fit")["smallest_provable_savings"][0]["share"] > 1.645 * 0.05
 
 
 def test_hourly_time_of_week_across_a_clock_change(api):
@@ -232,6 +233,9 @@ def test_a_ranking_can_set_the_drivers(site, path):
     found = site.job(f"{path}/rankings", {"candidates": ["flat", "output", "outdoor"], "apply": True})
     assert found["selected"] == site.read(path)["drivers"] == ["outdoor", "output"]
     assert found["dropped"] == [{"driver": "flat", "reason": "constant"}]
+    site.send_readings("plant", {"2023-07-01": 999999})
+    again = site.job(f"{path}/rankings", {"candidates": ["output", "outdoor"]})
+    assert (again["selected"], codes(again)) == (["outdoor", "output"], {"faults_left_out"})
 
 
 def test_the_chemical_plant_case_study(api, shared_data):

@@ -1,12 +1,24 @@
 """Fit a frozen baseline. The result is plain data: a model, its errors out of sample, and a summary."""
 
+from collections.abc import Collection
 from dataclasses import asdict, replace
 
 import numpy as np
 
 from app.analytics.notices import InputError, Progress, no_progress
-from app.analytics.savings import algorithms, design, diagnostics, prediction, uncertainty, validation
+from app.analytics.savings import (
+    algorithms,
+    design,
+    diagnostics,
+    drift,
+    extrapolation,
+    prediction,
+    regression,
+    uncertainty,
+    validation,
+)
 from app.analytics.savings.estimators.base import State, ratio, rmse
+from app.analytics.savings.measure import Measurement
 from app.analytics.savings.periods import CALENDAR, Periods
 from app.analytics.savings.screening import screen
 from app.analytics.savings.settings import Settings
@@ -68,13 +80,13 @@ def _regimes(member: State) -> State | None:
 
 
 def _describe(model: algorithms.Model, chosen: validation.Trial, periods: Periods) -> State:
-    found, tests = diagnostics.coefficients(model, chosen.models), None
+    coefficients, tests = diagnostics.coefficients(model, chosen.models), None
     if chosen.algorithm in algorithms.LEAST_SQUARES:
         each, tests = diagnostics.regression(model[0], periods)
-        found = [one | more for one, more in zip(found, each, strict=True)]
+        coefficients = [one | more for one, more in zip(coefficients, each, strict=True)]
     return {
-        "formula": diagnostics.formula(found),
-        "coefficients": found,
+        "formula": diagnostics.formula(coefficients),
+        "coefficients": coefficients,
         "diagnostics": tests,
         "members": [
             {
@@ -90,13 +102,47 @@ def _describe(model: algorithms.Model, chosen: validation.Trial, periods: Period
     }
 
 
+def _activity_share(summary: State, weather: Collection[str | None]) -> float:
+    """The share of the energy's variance that drivers other than the weather and the calendar explain."""
+    shares = [one["share"] for one in summary["importance"] if one["driver"] not in (CALENDAR, *weather)]
+    return sum(shares) * (summary["metrics"]["r_squared"] or 0)
+
+
+def with_checks(state: State, offered: Periods) -> State:
+    """A fit with what checks its results: its inputs, the watch on its drivers, and a regression."""
+    kept, calendar = state["summary"]["drivers"], state["summary"]["calendar"]
+    watched = extrapolation.watch(offered, kept, calendar=calendar)
+    return state | {
+        "inputs": offered.using(kept).to_state(),
+        "watched": watched,
+        "ranges": {
+            name: [one["low"], one["high"]] for name, one in watched.items() if name not in state["constants"]
+        },
+        "regression": regression.fit(state["model"], offered.using(kept), calendar=calendar),
+    }
+
+
+def with_earlier_years(state: State, earlier: Periods) -> State:
+    """A fit whose drift is updated by periods from before its baseline, with every driver that it kept."""
+    if not len(earlier):
+        return state
+    quarters = Measurement.of(state, earlier, np.zeros(len(earlier)), 90).earlier_quarters()
+    updated = drift.with_earlier_years(drift.allowance(state), quarters)
+    summary = {
+        "drift": updated["share"],
+        "drift_source": updated["source"],
+        "earlier_quarters": [{"quarters_before": one.number + 1, "share": one.saving} for one in quarters],
+    }
+    return state | {"drift": updated, "summary": state["summary"] | summary}
+
+
 def fit(offered: Periods, settings: Settings, progress: Progress = no_progress) -> State:
     """Fit to periods that have no missing value."""
     _check(offered)
     settings, few_rows = _decided(offered, settings), validation.has_few_rows(offered)
     trials = _choose(offered, settings, progress)
     chosen = validation.simplest_good(trials, few_rows=few_rows)
-    name, level = chosen.algorithm, float(np.abs(offered.energy).mean())
+    name = chosen.algorithm
     periods, settings, dropped = _prepared(name, offered, settings)
     late = validation.hold_out(name, periods, settings)
     settings = validation.for_algorithm(name, periods, settings)
@@ -134,11 +180,13 @@ def fit(offered: Periods, settings: Settings, progress: Progress = no_progress) 
         "importance": [{"driver": driver, "share": share} for driver, share in importance.items()],
         "interval": "least_squares" if theory and periods.step.months else "held_out",
         "prediction_interval": settings.prediction_interval,
-        "drift": uncertainty.drift(steady.errors, level),
         **_describe(model, chosen, periods),
     }
-    return {
-        "summary": summary,
+    activity = _activity_share(summary, {offered.temperature, *settings.weather})
+    allowance = drift.from_baseline(steady.errors, periods, activity)
+    state = {
+        "summary": summary | {"drift": allowance["share"], "drift_source": allowance["source"]},
+        "drift": allowance,
         "model": model,
         "least_squares": theory,
         "prediction": prediction.fit(name, periods, settings, late),
@@ -154,7 +202,5 @@ def fit(offered: Periods, settings: Settings, progress: Progress = no_progress) 
         "scale": uncertainty.seasonal_scale(chosen.errors, periods.calendar["day_of_year"])
         if validation.covers_a_year(periods)
         else np.ones(367),
-        "ranges": {
-            name: [float(values.min()), float(values.max())] for name, values in periods.numbers.items()
-        },
     }
+    return with_checks(state, offered)

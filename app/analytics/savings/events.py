@@ -46,19 +46,24 @@ def _excludes(periods: Periods, event: Event) -> NDArray[np.bool_]:
     return share > 0 if event.kind in ("fault", "exclude") else share >= 0.5
 
 
+def lacking(driver: str | None = None) -> str:
+    """The reason that is given for a period without that driver, or without the meter's own readings."""
+    return f"missing driver {driver}" if driver else "missing readings"
+
+
 def reasons(periods: Periods, events: Sequence[Event]) -> NDArray[np.object_]:
     """Why each period cannot be used, or an empty string.
 
     A fault or an exclusion spoils any period that it touches, a shutdown or extra work one that it half
     fills. An event with an adjustment is accounted for and spoils nothing, unless it is a fault.
     """
-    found = np.full(len(periods), "", dtype=object)
+    why = np.full(len(periods), "", dtype=object)
     for name, values in reversed(periods.drivers.items()):
-        found[pd.isna(values)] = f"missing driver {name}"
-    found[np.isnan(periods.energy)] = "missing readings"
+        why[pd.isna(values)] = lacking(name)
+    why[np.isnan(periods.energy)] = lacking()
     for event in events:
-        found[_excludes(periods, event)] = f"{event.kind} event" + (f": {event.note}" if event.note else "")
-    return found
+        why[_excludes(periods, event)] = f"{event.kind} event" + (f": {event.note}" if event.note else "")
+    return why
 
 
 def exclusions(periods: Periods, why: NDArray[np.object_]) -> list[State]:

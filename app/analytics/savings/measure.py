@@ -6,11 +6,15 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from app.analytics.savings import algorithms, design, prediction, uncertainty
+from app.analytics.savings import algorithms, design, extrapolation, prediction, uncertainty
+from app.analytics.savings.drift import Drift, Quarter, allowance
 from app.analytics.savings.estimators.base import Array, State, ratio
 from app.analytics.savings.periods import DAY_MICROS, Periods
-from app.analytics.savings.uncertainty import Exposure
+from app.analytics.savings.uncertainty import QUARTER_DAYS, Exposure
 from app.analytics.timegrid import Step, edges, to_micros
+
+_ONE_DEVIATION = 68.27
+"""The level, in percent, of an interval of one standard deviation either way."""
 
 
 def interval(value: float, width: float) -> State:
@@ -18,9 +22,32 @@ def interval(value: float, width: float) -> State:
     return {"value": float(value), "lower": float(value - width), "upper": float(value + width)}
 
 
+def half_width(
+    fit: State, exposure: Exposure, level: float, drift: Drift | None, peers: np.ndarray | None = None
+) -> Array:
+    """Half the interval of each set of periods: noise, extrapolation and any drift, added in quadrature.
+
+    Noise is that of held-out errors, or for months, which are too few for that, the least-squares interval.
+    `peers` picks the baseline rows whose errors stand for these periods.
+    """
+    if fit["summary"]["interval"] == "least_squares":
+        noise = uncertainty.least_squares_width(fit["least_squares"], exposure, level)
+    else:
+        rows = slice(None) if peers is None else peers
+        usual = np.abs(fit["energy"][rows]).mean()
+        noise = uncertainty.noise_width(
+            fit["errors"][rows], usual, exposure, level, of_group=peers is not None
+        )
+    width = np.hypot(noise, uncertainty.extrapolation_width(exposure, level))
+    if drift is None:
+        return width
+    shape = {"freedom": drift["freedom"], "persistence": drift["persistence"]}
+    return np.hypot(width, uncertainty.drift_width(drift["share"], exposure, level, **shape))
+
+
 @dataclass(frozen=True)
 class Measurement:
-    """A fitted baseline applied to reporting periods that have no missing value."""
+    """A fitted baseline applied to periods that have the meter and every driver that it kept."""
 
     fit: State
     periods: Periods
@@ -30,6 +57,8 @@ class Measurement:
     exposure: Exposure
     level: float
     drift: float
+    agreed: bool = False
+    """Whether `drift` was agreed, and is not the fit's estimate."""
 
     @classmethod
     def of(
@@ -40,9 +69,16 @@ class Measurement:
         if fit["least_squares"]:
             x = design.columns(fit["model"][0]["layout"], periods)
         age = (to_micros(periods.starts) - fit["end"]) / DAY_MICROS
-        exposure = Exposure.of(routine, periods.days, age, fit["scale"][periods.calendar["day_of_year"]], x)
-        drift = fit["summary"]["drift"] if drift is None else drift
-        return cls(fit, periods, routine, adjustments, exposure, level, drift)
+        scale = fit["scale"][periods.calendar["day_of_year"]]
+        doubt = extrapolation.deviation(fit.get("watched", {}), periods, routine)
+        exposure = Exposure.of(routine, periods.days, age, scale, x, doubt)
+        share = allowance(fit, drift)["share"]
+        return cls(fit, periods, routine, adjustments, exposure, level, share, drift is not None)
+
+    @property
+    def allowance(self) -> Drift:
+        """The allowance for drift in the headline interval."""
+        return allowance(self.fit, self.drift if self.agreed else None) | {"share": self.drift}
 
     @property
     def baseline(self) -> Array:
@@ -50,43 +86,51 @@ class Measurement:
         return self.routine + self.adjustments
 
     def width(self, exposure: Exposure, method: str = "headline", peers: np.ndarray | None = None) -> Array:
-        """Half the interval of each set of periods.
-
-        The headline joins drift to the noise of held-out errors, or for months, which are too few for that,
-        to the least-squares interval. `peers` picks the baseline rows whose errors stand for these periods.
-        """
+        """Half the interval of each set of periods, by `headline`, `noise`, `least_squares` or `ashrae`."""
         fit, level = self.fit, self.level
         if method == "least_squares":
             return uncertainty.least_squares_width(fit["least_squares"], exposure, level)
         if method == "ashrae":
             return uncertainty.ashrae_width(fit["summary"]["metrics"], self.periods.step, exposure, level)
-        if fit["summary"]["interval"] == "least_squares":
-            noise = self.width(exposure, "least_squares")
-        else:
-            rows = slice(None) if peers is None else peers
-            usual = np.abs(fit["energy"][rows]).mean()
-            noise = uncertainty.noise_width(
-                fit["errors"][rows], usual, exposure, level, of_group=peers is not None
-            )
-        return np.hypot(noise, uncertainty.drift_width(self.drift, exposure, level))
+        return half_width(fit, exposure, level, None if method == "noise" else self.allowance, peers)
 
     def total(self, rows: np.ndarray | slice = slice(None), peers: np.ndarray | None = None) -> State:
         """The saving over some of the periods, or all."""
         baseline, actual = float(self.baseline[rows].sum()), float(self.periods.energy[rows].sum())
-        width = self.width(self.exposure.summed(rows), peers=peers)[0]
+        exposure = self.exposure.summed(rows)
+        noise, width = (self.width(exposure, method, peers)[0] for method in ("noise", "headline"))
+        # Rounding alone must not make an exact fit's saving significant.
+        change = abs(baseline - actual) - 1e-9 * abs(baseline)
         return {
             "adjusted_baseline": baseline,
             "actual": actual,
             "savings": interval(baseline - actual, width),
             "share": ratio(baseline - actual, abs(baseline)),
-            # Rounding alone must not make an exact fit's saving significant.
-            "significant": bool(abs(baseline - actual) > width + 1e-9 * abs(baseline)),
+            "significant": bool(change > width),
+            "beyond_noise": bool(change > noise),
         }
+
+    def earlier_quarters(self) -> list[Quarter]:
+        """For periods from before the baseline period: each quarter of which they fill half."""
+        periods = self.periods
+        before = (self.fit["starts"][0] - to_micros(periods.starts)) / DAY_MICROS - periods.days / 2
+        numbers, quarters = (before // QUARTER_DAYS).astype(int), []
+        for number in np.unique(numbers):
+            rows = numbers == number
+            exposure = self.exposure.summed(rows)
+            _, days, size = exposure.sums[0, :3]
+            if days >= QUARTER_DAYS / 2 and (size := max(size, np.abs(periods.energy[rows]).sum() / 2)):
+                saving, noise = (
+                    (self.baseline - periods.energy)[rows].sum(),
+                    half_width(self.fit, exposure, _ONE_DEVIATION, None)[0],
+                )
+                quarters.append(Quarter(int(number), float(saving / size), float(noise / size)))
+        return quarters
 
     def intervals(self) -> dict[str, State]:
         """The total saving by every method that applies, with the half-width as a share of the saving."""
         saving, whole = (self.baseline - self.periods.energy).sum(), self.exposure.summed(slice(None))
-        methods = ["headline", *["least_squares"] * bool(self.fit["least_squares"]), "ashrae"]
+        methods = ["headline", "noise", *["least_squares"] * bool(self.fit["least_squares"]), "ashrae"]
         widths = {method: self.width(whole, method)[0] for method in methods}
         return {
             method: interval(saving, width) | {"fractional_uncertainty": ratio(width, abs(saving))}

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from app.analytics.savings.estimators.base import Array
+from app.analytics.savings.estimators.base import Array, State
 from app.analytics.savings.estimators.regimes import shift_numbers
 from app.analytics.site import Site
-from app.analytics.timegrid import DAY, DAY_SECONDS, MICROS, Step, edges, to_micros
+from app.analytics.timegrid import DAY, DAY_SECONDS, MICROS, Step, edges, from_micros, to_micros
 
 Columns = dict[str, NDArray[Any]]
 
@@ -86,6 +86,17 @@ class Periods:
             return replace(self, calendar=other.calendar)
         weather = other.weather if name == self.temperature else self.weather
         return replace(self, drivers={**self.drivers, name: other.drivers[name]}, weather=weather)
+
+    def to_state(self) -> State:
+        """These rows as plain data."""
+        times = {"starts": to_micros(self.starts), "ends": to_micros(self.ends)}
+        return vars(self) | times | {"step": str(self.step)}
+
+    @classmethod
+    def from_state(cls, state: State, timezone: str) -> Self:
+        """The rows that `to_state` gave, on that clock."""
+        times = {name: from_micros(state[name], timezone) for name in ("starts", "ends")}
+        return cls(**state | times | {"step": Step.parse_grid(state["step"])})
 
 
 def _day_calendar(site: Site, starts: pd.DatetimeIndex) -> Columns:

@@ -41,3 +41,5 @@ class Settings:
     season: bool | None = None
     """Without a choice, the time of year is used by `ensemble`, if the baseline covers a year."""
     prediction_interval: str = "auto"
+    weather: tuple[str, ...] = ()
+    """The drivers that tell of the weather, such as degree-days, besides the outdoor temperature."""

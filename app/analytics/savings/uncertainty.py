@@ -5,6 +5,7 @@ Guideline 14. Each needs only sums over the periods in question, so one period, 
 are all the same calculation.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,10 +17,16 @@ from app.analytics.savings.validation import BLOCKS
 from app.analytics.timegrid import DAY_SECONDS, MONTH, Step
 
 MOST_DRIFT = 0.08
-"""The standard deviation of a site's level from one year to the next, where its drivers do not explain it."""
+"""An allowance to agree on for a site of which nothing else is known: about the median of real ones."""
+DRIFT_PER_WANDER = 1.25
+"""Chosen on `sites` and `plants` and scored on `buildings`, by `python -m benchmarks.savings_intervals`."""
 
-_DRIFT_PER_WANDER = 3
 _YEAR_DAYS = 365.25
+QUARTER_DAYS = _YEAR_DAYS / 4
+_MANY_ERRORS = 120
+"""Ten for each block. By judgement."""
+_LEAST_VARIANCE_RATIO = 1.7
+"""Independent errors in twelve blocks pass this about once in ten times."""
 _SEASON_DAYS = 45
 _STEADYING_ROWS = 10
 
@@ -36,18 +43,26 @@ def _block_lengths(size: int) -> tuple[int, int]:
     return max(1, round(long / 4.3)), long
 
 
-def drift(errors: Array, level: float) -> float:
-    """The share by which the level may move after the baseline, as a standard deviation.
+def drift(errors: Array, level: float, *, days: float = _YEAR_DAYS, presumed: bool = False) -> float:
+    """The scale of the share by which a quarter's level may move after the baseline.
 
-    The wander is what the long blocks' mean errors hold beyond short-lived noise. A random walk strays about
-    three times as far from a period's mean in the next period as it did within it. Errors
-    that show no autocorrelation show no wander.
+    It is `DRIFT_PER_WANDER` times the wander: the root mean square of the errors' mean over a month, or over
+    a twelfth of a baseline that is shorter than a year. Errors that look independent show no wander. Many
+    are judged by their variance ratio (Lo and MacKinlay), and few by their lag-1 autocorrelation.
+
+    Args:
+        errors: Held-out errors in time order, of periods that last `days` in all.
+        level: The mean size of a period.
+        presumed: Whether few errors count as wander although they look independent.
     """
-    if not level or correlation(errors[1:], errors[:-1]) <= len(errors) ** -0.5:
-        return 0.0
-    short, long = _block_lengths(len(errors))
-    wander = np.sqrt(max(_variance_per_row(errors, long) - _variance_per_row(errors, short), 0) / long)
-    return float(min(_DRIFT_PER_WANDER * wander / level, MOST_DRIFT))
+    rows = len(errors)
+    block = max(round(rows / BLOCKS * min(_YEAR_DAYS / days, 1)), 1)
+    variance = _variance_per_row(errors, block)
+    if rows >= _MANY_ERRORS:
+        wanders = variance > _LEAST_VARIANCE_RATIO * float(np.mean(errors**2))
+    else:
+        wanders = presumed or correlation(errors[1:], errors[:-1]) > rows**-0.5
+    return float(DRIFT_PER_WANDER * np.sqrt(variance / block) / level) if wanders and level else 0.0
 
 
 def least_squares_state(x: Array, errors: Array, parameters: int) -> State:
@@ -86,24 +101,42 @@ class Exposure:
 
     sums: Array
     """Columns: periods, days, the baseline's size, the weights of drift and of noise, then the design."""
+    extrapolation: Array | None = None
+    """For each row, the standard deviation that drivers outside their range add. It does not average out."""
 
     @classmethod
-    def of(cls, predicted: Array, days: Array, age_days: Array, scale: Array, x: Array) -> "Exposure":
+    def of(
+        cls,
+        predicted: Array,
+        days: Array,
+        age_days: Array,
+        scale: Array,
+        x: Array,
+        extrapolation: Array | None = None,
+    ) -> "Exposure":
         """Each period by itself. `scale` is its season's; drift also grows with the years after the first."""
         drifting = np.abs(predicted) * np.sqrt(scale * np.maximum(age_days / _YEAR_DAYS, 1))
-        return cls(np.column_stack([np.ones(len(days)), days, np.abs(predicted), drifting, scale**2, x]))
+        sums = np.column_stack([np.ones(len(days)), days, np.abs(predicted), drifting, scale**2, x])
+        return cls(sums, extrapolation)
+
+    def _combined(self, add: Callable[[Array], Array]) -> "Exposure":
+        return Exposure(add(self.sums), None if self.extrapolation is None else add(self.extrapolation))
 
     def grouped(self, groups: np.ndarray) -> "Exposure":
         """One row for each group, in their sorted order."""
-        return Exposure(pd.DataFrame(self.sums).groupby(groups).sum().to_numpy())
+        return self._combined(
+            lambda values: (
+                pd.DataFrame(values).groupby(groups).sum().to_numpy().reshape(-1, *values.shape[1:])
+            )
+        )
 
     def summed(self, rows: np.ndarray | slice) -> "Exposure":
         """Those rows as one."""
-        return Exposure(self.sums[rows].sum(axis=0, keepdims=True))
+        return self._combined(lambda values: values[rows].sum(axis=0, keepdims=True))
 
     def running(self) -> "Exposure":
         """Each row with all before it."""
-        return Exposure(self.sums.cumsum(axis=0))
+        return self._combined(lambda values: values.cumsum(axis=0))
 
 
 def _t(level: float, freedom: float) -> float:
@@ -130,9 +163,20 @@ def noise_width(
     return _t(level, min(len(errors), BLOCKS) - 1) * np.sqrt(per_row * (weight + count**2 / len(errors)))
 
 
-def drift_width(share: float, exposure: Exposure, level: float) -> Array:
-    """Half the interval that drift gives."""
-    return _t(level, BLOCKS - 1) * share * exposure.sums[:, 3]
+def drift_width(
+    share: float, exposure: Exposure, level: float, *, freedom: float = BLOCKS - 1, persistence: float = 1
+) -> Array:
+    """Half the interval that drift gives. All but `persistence` of its variance averages out."""
+    quarters = np.maximum(exposure.sums[:, 1] / QUARTER_DAYS, 1)
+    return (
+        _t(level, freedom) * share * exposure.sums[:, 3] * np.sqrt(persistence + (1 - persistence) / quarters)
+    )
+
+
+def extrapolation_width(exposure: Exposure, level: float) -> Array:
+    """Half the interval that drivers outside their baseline range give."""
+    deviation = np.zeros(len(exposure.sums)) if exposure.extrapolation is None else exposure.extrapolation
+    return _t(level, BLOCKS - 1) * deviation
 
 
 def least_squares_width(state: State, exposure: Exposure, level: float) -> Array:

@@ -11,14 +11,18 @@ from app.api.versions import add_version_routes
 from app.schemas.common import PageQuery
 from app.schemas.jobs import Job
 from app.schemas.project_fits import Fit, FitQuery
-from app.schemas.project_savings import Breakdown, ResultQuery, Savings, SavingsQuery
+from app.schemas.project_savings import Breakdown, InputsQuery, ResultQuery, Savings, SavingsQuery
 from app.schemas.projects import FitIn, ProjectIn, ProjectOut, ProjectPatch, Projects
 from app.services import recipes
-from app.services.projects import catalog, fits, report, savings
+from app.services.projects import catalog, fits, inputs, report, savings
 
 router = new_router("projects", "/v1/projects")
 
 _NOTHING_BUT_ITS_STYLE = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
+
+
+class _Csv(Response):
+    media_type = "text/csv"
 
 
 @router.post("", status_code=201)
@@ -74,6 +78,13 @@ def get_savings(tx: Db, id: PathId, query: Annotated[SavingsQuery, Query()]) -> 
 def get_breakdown(tx: Db, id: PathId, query: Annotated[ResultQuery, Query()]) -> Breakdown:
     """The saving by product, state, month and load band."""
     return savings.breakdown(tx, id, query)
+
+
+@router.get("/{id}/inputs", response_class=_Csv)
+def get_inputs(tx: Db, id: PathId, query: Annotated[InputsQuery, Query()]) -> Response:
+    """Every period used, with the columns of the auditor's regression, as one CSV file."""
+    table, codes = inputs.table(tx, id, query)
+    return _Csv(table, headers={"Enbase-Warnings": ", ".join(codes)} if codes else None)
 
 
 @router.get("/{id}/report", response_class=HTMLResponse)

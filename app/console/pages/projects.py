@@ -19,7 +19,7 @@ from app.schemas.project_fits import FitQuery
 from app.schemas.project_savings import ResultQuery, Savings, SavingsQuery
 from app.schemas.projects import FitIn
 from app.services.meters.meter import get_meter
-from app.services.projects import catalog, fits, report, savings
+from app.services.projects import catalog, fits, inputs, report, savings
 from app.storage.store import Tx
 
 
@@ -88,6 +88,12 @@ def show_report(visit: Visit, tx: Tx, id: str) -> Response:
     return HTMLResponse(page, headers={"Content-Security-Policy": policy})
 
 
+def download_inputs(visit: Visit, tx: Tx, id: str) -> Response:
+    """The inputs of the auditor's regression."""
+    headers = {"Content-Disposition": 'attachment; filename="inputs.csv"'}
+    return Response(inputs.table(tx, id, ResultQuery())[0], media_type="text/csv", headers=headers)
+
+
 def fit(visit: Visit, tx: Tx, id: str) -> Response:
     """Fit and freeze the baseline."""
     return job_page.follow(visit, fits.request(tx, id, FitIn()), f"/console/projects/{id}")
@@ -97,5 +103,6 @@ routes = [
     view("/console/projects", listing),
     view("/console/projects/{id}", show),
     view("/console/projects/{id}/report", show_report),
+    view("/console/projects/{id}/inputs", download_inputs),
     change("/console/projects/{id}/fit", fit),
 ]

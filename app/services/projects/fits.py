@@ -1,9 +1,14 @@
 """Asking for a fit, and reading one."""
 
+import pandas as pd
+
+from app.analytics.notices import Notice
+from app.analytics.savings import checks, provable
+from app.analytics.timegrid import Step, parse_time
 from app.schemas.common import warnings
 from app.schemas.jobs import Job
 from app.schemas.project_fits import Fit, FitQuery
-from app.schemas.projects import FitIn
+from app.schemas.projects import FitIn, ProjectIn
 from app.services import jobs, recipes, versions
 from app.services.versions import Loaded
 from app.storage.store import Tx
@@ -14,18 +19,37 @@ def request(tx: Tx, project_id: str, body: FitIn) -> Job:
     return jobs.submit(tx, "projects.fit", recipes.get(tx, "project", project_id).id, body.model_dump())
 
 
-def answer(project_id: str, loaded: Loaded) -> Fit:
-    """A loaded version as it is answered."""
+def notices(loaded: Loaded) -> list[Notice]:
+    """A version's warnings, with those that a fit of release 1.0.0 did not store."""
+    stored = [Notice(**notice) for notice in loaded.manifest["warnings"]]
+    return [*loaded.warnings, *stored, *checks.explains_nothing(loaded.state["summary"])]
+
+
+def answer(spec: ProjectIn, loaded: Loaded, level: float) -> Fit:
+    """A loaded version as it is answered. `spec` is the project as it stands now."""
+    resolution, window = loaded.manifest["recipe"]["resolution"], loaded.manifest["window"]
+    end = pd.Timestamp(window["end"])
+    idle = parse_time(spec.reporting.start, "UTC") - end
+    smallest = provable.smallest_savings(
+        loaded.state,
+        Step.parse_grid(resolution),
+        level,
+        agreed_drift=spec.drift,
+        idle_days=max(round(idle / pd.Timedelta(days=1)), 0),
+    )
     return Fit(
-        project=project_id,
+        project=spec.id,
         version=loaded.number,
-        resolution=loaded.manifest["recipe"]["resolution"],
-        baseline=loaded.manifest["window"],
-        warnings=[*warnings(loaded.warnings), *loaded.manifest["warnings"]],
+        resolution=resolution,
+        baseline=window,
+        level=level,
+        smallest_provable_savings=smallest,
+        warnings=warnings(notices(loaded)),
         **loaded.state["summary"],
     )
 
 
 def describe(tx: Tx, project_id: str, query: FitQuery) -> Fit:
     """A project's active fit, or another version."""
-    return answer(project_id, versions.load(tx, recipes.get(tx, "project", project_id), query.version))
+    row = recipes.get(tx, "project", project_id)
+    return answer(ProjectIn.model_validate(row.spec), versions.load(tx, row, query.version), query.level)

@@ -9,15 +9,18 @@ from app.analytics.savings.settings import Settings
 from app.schemas.project_fits import FitQuery
 from app.schemas.projects import FitIn, ProjectIn
 from app.services import recipes, versions
-from app.services.projects import fits, notices
-from app.services.projects.project import FROZEN_FIELDS, Data, as_table, fingerprint, from_spec, load_baseline
+from app.services.meters import judging
+from app.services.projects import fits, notices, suspects
+from app.services.projects.data import Data, as_table, fingerprint, load_baseline, load_earlier
+from app.services.projects.project import FROZEN_FIELDS, from_spec
 from app.services.running import Work
 from app.storage.store import Tx
 
 
-def _settings(spec: ProjectIn) -> Settings:
+def _settings(spec: ProjectIn, weather: list[str]) -> Settings:
     names = {"algorithm", "selection", "significance", "signs", "calendar", "season", "prediction_interval"}
-    return Settings(options=spec.settings.model_dump(exclude_none=True), **spec.model_dump(include=names))
+    options = spec.settings.model_dump(exclude_none=True)
+    return Settings(options=options, weather=tuple(weather), **spec.model_dump(include=names))
 
 
 def _require_periods(data: Data) -> None:
@@ -28,7 +31,8 @@ def _require_periods(data: Data) -> None:
         raise InputError(
             "too_few_periods",
             f"The baseline has {count} usable periods and needs {baseline.LEAST_PERIODS}{lost}. "
-            "Lengthen it, send the missing readings or choose a finer resolution.",
+            "Lengthen it, send the missing readings or choose a finer resolution."
+            + "".join(f" {notice.detail}" for notice in judging.notices(data.suspects)),
         )
 
 
@@ -38,7 +42,10 @@ def fit(tx: Tx, work: Work) -> dict[str, Any]:
     project = from_spec(tx, spec := ProjectIn.model_validate(row.spec))
     data, rows = load_baseline(tx, project)
     _require_periods(data)
-    state = baseline.fit(rows, _settings(spec), work.progress)
+    weather = notices.weather_like(project, rows)
+    state = baseline.fit(rows, _settings(spec, weather), work.progress)
+    if earlier := load_earlier(tx, project, state["summary"]["drivers"]):
+        state = baseline.with_earlier_years(state, earlier.routine)
     summary = state["summary"]
     tests = checks.acceptance(summary, float(data.used.mean()), spec.limits.model_dump())
     summary |= {
@@ -46,11 +53,12 @@ def fit(tx: Tx, work: Work) -> dict[str, Any]:
         "checks": tests,
         "accepted": all(test["passed"] for test in tests),
         "exclusions": events.exclusions(data.offered, data.reasons),
+        "suspects": suspects.described(data.suspects),
         "adjustments": events.applied(rows, data.events),
     }
-    found = [
+    warnings = [
         *checks.rejection(tests),
-        *checks.fit_warnings(summary, rows, notices.energy_like(project), spec.output),
+        *checks.fit_warnings(summary, rows, notices.energy_like(project), spec.output, weather),
         *notices.about_drivers(tx, project, summary["drivers"]),
         *notices.about_gauges(tx, project, data, summary["drivers"], "baseline"),
         *notices.about_meter(tx, project, data),
@@ -67,7 +75,7 @@ def fit(tx: Tx, work: Work) -> dict[str, Any]:
         data=as_table(project, rows),
         window=(data.offered.starts[0], data.offered.ends[-1]),
         metrics=summary["metrics"] | {"algorithm": summary["algorithm"], "accepted": summary["accepted"]},
-        warnings=found,
+        warnings=warnings,
         activate=FitIn(**work.parameters).activate,
     )
     return fits.describe(tx, row.id, FitQuery(version=number)).model_dump(mode="json")

@@ -9,19 +9,26 @@ from app.analytics.notices import Notice
 from app.analytics.savings import checks, events
 from app.analytics.savings.periods import Periods
 from app.analytics.timegrid import DAY
-from app.services.meters import series, virtual
+from app.services.meters import judging, series, virtual
 from app.services.projects import spacing
-from app.services.projects.project import Data, Project, meter_events
+from app.services.projects.data import Data, meter_events
+from app.services.projects.project import Project
+from app.services.projects.suspects import ENOUGH_OF_A_LEVEL
 from app.storage.store import Tx
 
 _ENERGY_UNITS = ("kWh", "kW", "kvarh", "kVAh", "A", "Nm3", "Sm3")
-_ENOUGH_OF_A_LEVEL = 0.8
 
 
 def energy_like(project: Project) -> list[str]:
     """The drivers whose unit is one of energy, power, current or fuel gas."""
     meters = [project.meters[name] for name in project.spec.drivers if project.meters[name].kind != "state"]
     return [meter.id for meter in meters if any(units.compatible(meter.unit, unit) for unit in _ENERGY_UNITS)]
+
+
+def weather_like(project: Project, rows: Periods) -> list[str]:
+    """The drivers that tell of the weather: those known to, and plain numbers that follow the seasons."""
+    plain = [name for name in rows.numbers if units.compatible(project.meters[name].unit, "1")]
+    return [*project.weather, *(name for name in plain if checks.follows_the_seasons(rows, name))]
 
 
 def about_drivers(tx: Tx, project: Project, kept: list[str]) -> Iterator[Notice]:
@@ -47,10 +54,10 @@ def about_gauges(tx: Tx, project: Project, data: Data, kept: list[str], name: st
     for driver in (project.meters[one] for one in kept):
         if driver.kind == "gauge" and project.step.nominal >= DAY.nominal:
             coverage = series.buckets(tx, driver, data.offered.bounds)["coverage"]
-            if count := int((coverage[data.used] < _ENOUGH_OF_A_LEVEL).sum()):
+            if count := int((coverage[data.used] < ENOUGH_OF_A_LEVEL).sum()):
                 yield Notice(
                     "partial_driver",
-                    f"{driver.id} covers under {_ENOUGH_OF_A_LEVEL:.0%} of each of {count} {name} periods, "
+                    f"{driver.id} covers under {ENOUGH_OF_A_LEVEL:.0%} of each of {count} {name} periods, "
                     "and the mean of that part is used. Send the rest, or mark the gap as a fault.",
                 )
 
@@ -92,6 +99,7 @@ def about_span(
             f"The {name} figures run from {stamp(start)} to {stamp(end)}: they take only whole periods of "
             f"{project.step} that lie within the {name} period and its readings.",
         )
+    yield from judging.notices(data.suspects, f"the {name} period")
     yield from checks.thin_coverage(int(data.used.sum()), len(data.used), name, project.spec.limits.coverage)
     if data.scaled:
         yield Notice(
@@ -99,3 +107,14 @@ def about_span(
             f"{data.scaled} {name} periods lack a few readings and were scaled up; "
             "a min_coverage of 1 leaves them out.",
         )
+
+
+def about_static_factors(project: Project, adjusted: bool) -> Iterator[Notice]:
+    """Static factors that are not what they were, in a result that has no adjustment."""
+    for factor in project.spec.static_factors:
+        if factor.changed and not adjusted:
+            yield Notice(
+                "static_factor_changed",
+                f"The static factor {factor.name} went from {factor.baseline} to {factor.reporting}, and its "
+                "effect is in the result. Mark a change event with an `adjustment` for it.",
+            )

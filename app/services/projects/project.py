@@ -1,21 +1,14 @@
-"""A project's recipe with its meters, and their data in the form that the analytics take."""
+"""A project's recipe with its meters, and the bounds of its periods."""
 
-import hashlib
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from app.analytics import resample, timegrid, units
+from app.analytics import units
 from app.analytics.notices import InputError
-from app.analytics.savings import events, periods
-from app.analytics.savings.events import Event
-from app.analytics.savings.periods import Columns, Periods
 from app.analytics.timegrid import Step
 from app.schemas.projects import ProjectIn
-from app.services.meters import events as stored_events
 from app.services.meters import series
 from app.services.meters.meter import Meter, named_meters
 from app.services.projects import spacing
@@ -28,6 +21,8 @@ FROZEN_FIELDS = (
 """What a fit keeps of its project. A change to any other field shows without a new fit."""
 
 _OUTDOOR = re.compile("out(door|side)|ambient|weather|exter", re.IGNORECASE)
+_DEGREE_DAYS = re.compile(r"degree.?days?|gradtag|(?<![a-z])[hc]?dd(?![a-z])", re.IGNORECASE)
+_WEATHER_UNITS = ("degree_day", "K*d", "W/m2")
 
 
 @dataclass(frozen=True)
@@ -62,21 +57,16 @@ class Project:
         ]
         return self.spec.temperature or min(gauges, key=lambda name: not _OUTDOOR.search(name), default=None)
 
-
-@dataclass(frozen=True)
-class Data:
-    """Every period of a span, and why each cannot be used, if it cannot."""
-
-    offered: Periods
-    reasons: NDArray[np.object_]
-    scaled: int
-    """How many of the usable periods were scaled up from a part."""
-    events: list[Event]
-
     @property
-    def used(self) -> NDArray[np.bool_]:
-        """Which periods can be used."""
-        return self.reasons == ""
+    def weather(self) -> list[str]:
+        """The drivers that are degree-days or sunshine, by their unit, id or name."""
+        meters = [self.meters[name] for name in self.spec.drivers if self.meters[name].kind != "state"]
+        return [
+            meter.id
+            for meter in meters
+            if _DEGREE_DAYS.search(f"{meter.id} {meter.spec.get('name')}")
+            or any(units.compatible(meter.unit, unit) for unit in _WEATHER_UNITS)
+        ]
 
 
 def from_spec(tx: Tx, spec: ProjectIn) -> Project:
@@ -101,71 +91,3 @@ def baseline_bounds(tx: Tx, project: Project) -> pd.DatetimeIndex:
             "invalid_project", f"The baseline must end at least one whole {project.step} after its start."
         )
     return bounds
-
-
-def columns(tx: Tx, project: Project, names: list[str], bounds: pd.DatetimeIndex) -> Columns:
-    """Some of its meters on a grid: labels as objects, the others as numbers."""
-    meters = [project.meters[name] for name in names]
-    table = series.drivers(tx, meters, bounds, min_coverage=project.spec.min_coverage)
-    return {
-        meter.id: table[meter.id].to_numpy(dtype=object, na_value=None)
-        if meter.kind == "state"
-        else table[meter.id].mask(spacing.held_over(tx, meter, bounds)).to_numpy(dtype=float)
-        for meter in meters
-    }
-
-
-def meter_events(tx: Tx, meter: Meter) -> list[Event]:
-    """A meter's events with their adjustments."""
-    return [
-        Event(
-            row.kind,
-            meter.moment(row.start),
-            None if row.end is None else meter.moment(row.end),
-            row.adjustment,
-            row.note,
-        )
-        for row in stored_events.rows(tx, meter)
-    ]
-
-
-def load(tx: Tx, project: Project, bounds: pd.DatetimeIndex, needed: list[str]) -> Data:
-    """The meter and all its drivers. A period is usable if it has the meter and the `needed` drivers."""
-    meter, step, temperature, history = project.meter, project.step, project.temperature, None
-    if temperature is not None:
-        fine = series.grid(
-            tx, timegrid.shift(bounds[0], periods.MEMORY, -1), bounds[-1], periods.weather_step(step)
-        )
-        history = pd.Series(columns(tx, project, [temperature], fine)[temperature], fine[:-1])
-    buckets = series.buckets(tx, meter, bounds)
-    measured = resample.usable(buckets, meter.kind, min_coverage=project.spec.min_coverage)
-    energy = measured.mask(spacing.held_over(tx, meter, bounds)).to_numpy(dtype=float)
-    drivers = columns(tx, project, project.spec.drivers, bounds)
-    offered = periods.build(meter.site, step, bounds, energy, drivers, temperature, history)
-    marked = meter_events(tx, meter)
-    reasons = events.reasons(offered.using(needed), marked)
-    return Data(
-        offered, reasons, int(np.sum((reasons == "") & (buckets["coverage"] < resample.COMPLETE))), marked
-    )
-
-
-def load_baseline(tx: Tx, project: Project) -> tuple[Data, Periods]:
-    """The baseline period, and its usable periods with their adjustments taken out of the energy."""
-    data = load(tx, project, baseline_bounds(tx, project), project.spec.drivers)
-    usable = data.offered.take(data.used)
-    return data, replace(usable, energy=usable.energy - events.adjustments(usable, data.events))
-
-
-def as_table(project: Project, rows: Periods) -> pd.DataFrame:
-    """The meter and its drivers, indexed by time."""
-    return pd.DataFrame({project.meter.id: rows.energy, **rows.drivers}, index=rows.starts)
-
-
-def fingerprint(rows: Periods) -> str:
-    """A digest of some periods, blind to the last bits of their sums."""
-    digest = hashlib.sha256(timegrid.to_micros(rows.starts).tobytes())
-    for values in (rows.energy, *rows.numbers.values()):
-        digest.update(values.astype(np.float32).tobytes())
-    for values in rows.labels.values():
-        digest.update("\0".join(values).encode())
-    return digest.hexdigest()

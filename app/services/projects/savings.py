@@ -7,12 +7,13 @@ import pandas as pd
 
 from app.analytics import timegrid
 from app.analytics.notices import InputError
-from app.analytics.savings import events
+from app.analytics.savings import checks, events
 from app.analytics.savings.breakdown import breakdown as break_down
 from app.analytics.savings.estimators.base import ratio
 from app.analytics.timegrid import DAY, Step
 from app.schemas.common import warnings
-from app.schemas.project_savings import Breakdown, Intensity, ResultQuery, Savings, SavingsQuery
+from app.schemas.project_savings import Breakdown, Findings, Intensity, ResultQuery, Savings, SavingsQuery
+from app.services.projects import suspects
 from app.services.projects.result import Result, compute
 from app.storage.store import Tx
 
@@ -23,7 +24,7 @@ def _heading(result: Result) -> dict[str, Any]:
         "project": result.project.spec.id,
         "version": result.loaded.number,
         "unit": result.project.meter.unit,
-        "level": result.found.level,
+        "level": result.measured.level,
         "start": stamp(offered.starts[0]),
         "end": stamp(offered.ends[-1]),
         "warnings": warnings(result.warnings),
@@ -59,38 +60,62 @@ def _intensity(result: Result) -> Intensity | None:
     def per_unit(energy: np.ndarray, output: np.ndarray) -> float | None:
         return ratio(energy[~np.isnan(output)].sum(), np.nansum(output))
 
-    found, now = result.found, result.now[name]
+    measured, now = result.measured, result.now[name]
     return Intensity(
         unit=f"{result.project.meter.unit}/{result.project.meters[name].unit}",
         output=np.nansum(now),
-        baseline_period=per_unit(found.fit["energy"], result.then[name]),
-        adjusted_baseline=per_unit(found.baseline, now),
-        actual=per_unit(found.periods.energy, now),
+        baseline_period=per_unit(measured.fit["energy"], result.then[name]),
+        adjusted_baseline=per_unit(measured.baseline, now),
+        actual=per_unit(measured.periods.energy, now),
     )
+
+
+def _findings(result: Result, total: dict[str, Any]) -> Findings:
+    measured, change = result.measured, "fell" if total["savings"]["value"] > 0 else "rose"
+    noise, drift = total["beyond_noise"], total["significant"]
+    if not noise:
+        detail = "The readings do not show that the use changed by more than noise."
+    elif checks.drift_is_unknown(measured.fit, measured.periods, result.project.spec.drift):
+        drift, detail = (
+            None,
+            f"The use {change} by more than noise. How far this site drifts alone is not known.",
+        )
+    elif drift:
+        detail = f"The use {change} by more than noise, and by more than such a site drifts alone."
+    else:
+        detail = (
+            f"The use {change} by more than noise, but such a site can drift that far alone: "
+            "the readings alone do not show that the measure is the cause."
+        )
+    return Findings(beyond_noise=noise, beyond_drift=drift, detail=detail)
 
 
 def answer(result: Result, query: SavingsQuery) -> Savings:
     """A result with a page of its periods."""
-    found, data, spec, own = result.found, result.data, result.project.spec, result.project.step
+    measured, data, spec, own = result.measured, result.data, result.project.spec, result.project.step
     step = Step.parse_grid(query.resolution) if query.resolution else own
     if not nests(own, step):
         raise InputError(
             "invalid_resolution", f"The fit's periods of {own} do not add up to periods of {step}."
         )
-    table, total, first = found.table(step), found.total(), query.position or 0
+    table, total, first = measured.table(step), measured.total(), query.position or 0
     return Savings.model_validate(
         _heading(result)
         | total
-        | {name: found.fit["summary"][name] for name in ("algorithm", "drivers", "accepted")}
+        | {name: measured.fit["summary"][name] for name in ("algorithm", "drivers", "accepted")}
         | {
-            "drift": found.drift,
-            "intervals": found.intervals(),
+            "drift": measured.drift,
+            "drift_source": measured.allowance["source"],
+            "findings": _findings(result, total),
+            "regression": result.regression,
+            "intervals": measured.intervals(),
             "money": _converted(total["savings"], spec.price, spec.currency),
             "co2": _converted(total["savings"], spec.co2_factor, "kg"),
             "intensity": _intensity(result),
             "coverage": data.used.mean(),
             "exclusions": events.exclusions(data.offered, data.reasons),
-            "adjustments": events.applied(found.periods, data.events),
+            "suspects": suspects.described(data.suspects),
+            "adjustments": events.applied(measured.periods, data.events),
             "resolution": str(step),
             "periods": _periods(table.iloc[first : first + query.limit]),
             "next": str(first + query.limit) if first + query.limit < len(table) else None,
@@ -106,7 +131,7 @@ def savings(tx: Tx, project_id: str, query: SavingsQuery) -> Savings:
 def groups(result: Result) -> Breakdown:
     """A result by label, month and load band."""
     return Breakdown.model_validate(
-        _heading(result) | {"groups": break_down(result.found, result.labels, result.then)}
+        _heading(result) | {"groups": break_down(result.measured, result.labels, result.then)}
     )
 
 

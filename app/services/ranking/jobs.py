@@ -1,5 +1,7 @@
 """The jobs that rank drivers."""
 
+from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -7,15 +9,16 @@ import pandas as pd
 
 from app.analytics import ranking, timegrid
 from app.analytics.notices import InputError
+from app.analytics.quality import judgement
 from app.analytics.savings import events, periods
 from app.analytics.timegrid import Step
 from app.schemas.ranking import RankingIn
 from app.services import recipes
-from app.services.meters import series
+from app.services.meters import judging, series
 from app.services.meters.meter import get_meter
 from app.services.models import catalog as models
 from app.services.projects import catalog as projects
-from app.services.projects.project import meter_events
+from app.services.projects.data import meter_events
 from app.services.ranking import asking
 from app.services.running import Work
 from app.storage.store import Tx
@@ -40,7 +43,11 @@ def _rank(tx: Tx, work: Work, row: RecipeRow, start: pd.Timestamp, end: pd.Times
     rows = periods.build(meter.site, step, bounds, energy, {})
     target = np.where(events.reasons(rows, marked) == "", energy - events.adjustments(rows, marked), np.nan)
     table = series.drivers(tx, candidates, bounds, min_coverage=enough)
-    found = ranking.rank(
+    suspects = {one.id: judging.suspects(tx, one, start, end) for one in (meter, *candidates)}
+    target[judgement.touched(bounds, suspects[meter.id])] = np.nan
+    for name in (name for name in table if suspects[name]):
+        table[name] = table[name].mask(judgement.touched(bounds, suspects[name]))
+    ranked = ranking.rank(
         table,
         target,
         body.method,
@@ -49,13 +56,16 @@ def _rank(tx: Tx, work: Work, row: RecipeRow, start: pd.Timestamp, end: pd.Times
         progress=work.progress,
     )
     if body.apply:
-        (projects if row.kind == "project" else models).update(tx, row.id, {"drivers": found["selected"]})
+        (projects if row.kind == "project" else models).update(tx, row.id, {"drivers": ranked["selected"]})
     return {
         row.kind: row.id,
         "start": meter.stamp(start),
         "end": meter.stamp(end),
         "applied": body.apply,
-        **found,
+        **ranked,
+        "warnings": [
+            asdict(notice) for notice in judging.notices(list(chain(*suspects.values())), "the ranking")
+        ],
     }
 
 

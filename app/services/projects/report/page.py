@@ -2,6 +2,7 @@
 
 from functools import cache
 from typing import Any
+from urllib.parse import urlencode
 
 import jinja2
 import numpy as np
@@ -11,6 +12,7 @@ from app.analytics import timegrid
 from app.analytics.timegrid import DAY, HOUR, MONTH, WEEK, Step
 from app.schemas.project_savings import ResultQuery, SavingsQuery
 from app.services.projects import fits, savings
+from app.services.projects.data import fingerprint
 from app.services.projects.report import charts
 from app.services.projects.result import Result, compute
 from app.storage.store import Tx
@@ -72,8 +74,8 @@ def _comparison(
 
 
 def _cumulative(result: Result) -> dict[str, Any]:
-    rows = result.found.periods
-    table = result.found.table(
+    rows = result.measured.periods
+    table = result.measured.table(
         _coarse_enough(rows.step, rows.starts[0], rows.ends[-1], _MOST_POINTS, [HOUR, DAY, WEEK])
     )
     times = rows.starts[:1].append(pd.DatetimeIndex(table["end"]))
@@ -82,20 +84,29 @@ def _cumulative(result: Result) -> dict[str, Any]:
     return {"chart": chart, "line": chart.line(x, value), "band": chart.band(x, lower, upper)}
 
 
+def _inputs_path(result: Result) -> str:
+    """Where the regression's inputs for just this result are served."""
+    start, end = timegrid.iso(result.data.offered.bounds[[0, -1]])
+    query = urlencode({"version": result.loaded.number, "start": start, "end": end}, safe=":")
+    return f"/v1/projects/{result.project.spec.id}/inputs?{query}"
+
+
 def render(tx: Tx, project_id: str, query: ResultQuery) -> str:
     """The report of a project's savings."""
     result = compute(tx, project_id, query)
-    project, state, rows = result.project, result.loaded.state, result.found.periods
+    project, state, rows = result.project, result.loaded.state, result.measured.periods
     step = _coarse_enough(project.step, rows.starts[0], rows.ends[-1], _MOST_ROWS, [DAY, MONTH])
     before = timegrid.from_micros(state["starts"], project.meter.timezone)
     return _template().render(
         project=project.spec,
         meter=project.meter,
         manifest=result.loaded.manifest,
-        fit=fits.answer(project_id, result.loaded),
+        fit=fits.answer(project.spec, result.loaded, query.level),
         result=savings.answer(result, SavingsQuery(resolution=str(step))),
         groups=[group for group in savings.groups(result).groups if group.by != "(month)" or step != MONTH],
         before=_comparison(before, project.step, state["energy"], state["fitted"]),
-        after=_comparison(rows.starts, project.step, rows.energy, result.found.baseline),
+        after=_comparison(rows.starts, project.step, rows.energy, result.measured.baseline),
         cumulative=_cumulative(result),
+        inputs_path=_inputs_path(result),
+        reporting_digest=fingerprint(rows.using(state["summary"]["drivers"])),
     )

@@ -1,0 +1,171 @@
+"""A project's readings and events, in the form that the analytics take."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from app.analytics import resample, timegrid
+from app.analytics.quality.judgement import Suspect, touched
+from app.analytics.savings import drift, events, periods
+from app.analytics.savings.events import Event
+from app.analytics.savings.periods import Columns, Periods
+from app.analytics.timegrid import Step
+from app.services.meters import events as stored_events
+from app.services.meters import judging, series
+from app.services.meters.meter import Meter
+from app.services.projects import spacing, suspects
+from app.services.projects.project import Project, baseline_bounds, whole_periods
+from app.storage.store import Tx
+
+
+@dataclass(frozen=True)
+class Data:
+    """Every period of a span, and why each cannot be used, if it cannot."""
+
+    offered: Periods
+    reasons: NDArray[np.object_]
+    scaled: int
+    """How many of the usable periods were scaled up from a part."""
+    events: list[Event]
+    suspects: list[Suspect] = field(default_factory=list)
+    """Of the meter and the drivers that a period needs, earliest first."""
+
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        """Which periods can be used."""
+        return self.reasons == ""
+
+    @property
+    def routine(self) -> Periods:
+        """The usable periods, with their adjustments taken out of the energy."""
+        usable = self.offered.take(self.used)
+        return replace(usable, energy=usable.energy - events.adjustments(usable, self.events))
+
+
+def judged(tx: Tx, project: Project, names: list[str], bounds: pd.DatetimeIndex) -> dict[str, list[Suspect]]:
+    """The suspect spans that each of those meters has between the bounds."""
+    return {name: judging.suspects(tx, project.meters[name], bounds[0], bounds[-1]) for name in names}
+
+
+def columns(
+    tx: Tx,
+    project: Project,
+    names: list[str],
+    bounds: pd.DatetimeIndex,
+    suspect: Mapping[str, list[Suspect]],
+    step: Step | None = None,
+) -> Columns:
+    """Some of its meters on a grid, without their suspect spans: labels as objects, the others as numbers."""
+    meters, enough, step = (
+        [project.meters[name] for name in names],
+        project.spec.min_coverage,
+        step or project.step,
+    )
+    table = series.drivers(tx, meters, bounds, min_coverage=enough)
+
+    def numbers(meter: Meter) -> NDArray[np.float64]:
+        values = table[meter.id].mask(spacing.held_over(tx, meter, bounds)).to_numpy(dtype=float)
+        spans = suspect.get(meter.id, [])
+        return suspects.without(tx, meter, values, bounds, spans, step=step, min_coverage=enough)
+
+    return {
+        meter.id: table[meter.id].to_numpy(dtype=object, na_value=None)
+        if meter.kind == "state"
+        else numbers(meter)
+        for meter in meters
+    }
+
+
+def meter_events(tx: Tx, meter: Meter) -> list[Event]:
+    """A meter's events with their adjustments. A confirmation bears only on the judgement of readings."""
+    return [
+        Event(
+            row.kind,
+            meter.moment(row.start),
+            None if row.end is None else meter.moment(row.end),
+            row.adjustment,
+            row.note,
+        )
+        for row in stored_events.rows(tx, meter)
+        if row.kind != "confirmed"
+    ]
+
+
+def _temperature_history(
+    tx: Tx, project: Project, name: str, bounds: pd.DatetimeIndex
+) -> tuple[pd.Series, list[Suspect]]:
+    """The temperature as `periods.build` takes it, and the suspect spans that are left out of it."""
+    step = periods.weather_step(project.step)
+    fine = series.grid(tx, timegrid.shift(bounds[0], periods.MEMORY, -1), bounds[-1], step)
+    suspect = judged(tx, project, [name], fine)
+    return pd.Series(columns(tx, project, [name], fine, suspect, step)[name], fine[:-1]), suspect[name]
+
+
+def load(tx: Tx, project: Project, bounds: pd.DatetimeIndex, needed: list[str]) -> Data:
+    """The meter and all its drivers. A period is usable if it has the meter and the `needed` drivers.
+
+    The other drivers are only watched, and are taken as they read: output at zero must not go unseen.
+    """
+    meter, step, temperature, history = project.meter, project.step, project.temperature, None
+    suspect = judged(tx, project, [name for name in (meter.id, *needed) if name != temperature], bounds)
+    enough = project.spec.min_coverage
+    if temperature is not None:
+        history, spans = _temperature_history(tx, project, temperature, bounds)
+        if temperature in needed:
+            suspect[temperature] = [each for each in spans if each.end > bounds[0]]
+    buckets = series.buckets(tx, meter, bounds)
+    measured = resample.usable(buckets, meter.kind, min_coverage=enough)
+    energy = measured.mask(spacing.held_over(tx, meter, bounds)).to_numpy(dtype=float)
+    energy = suspects.without(tx, meter, energy, bounds, suspect[meter.id], step=step, min_coverage=enough)
+    drivers = columns(tx, project, project.spec.drivers, bounds, suspect)
+    offered = periods.build(meter.site, step, bounds, energy, drivers, temperature, history)
+    marked = meter_events(tx, meter)
+    reasons = events.reasons(offered.using(needed), marked)
+    for name, spans in suspect.items():
+        suspects.explain(reasons, events.lacking(None if name == meter.id else name), bounds, spans)
+    partial = (buckets["coverage"] < resample.COMPLETE) | touched(bounds, suspect[meter.id])
+    spans = sorted(
+        {each for spans in suspect.values() for each in spans}, key=lambda each: (each.start, each.meter)
+    )
+    return Data(offered, reasons, int(np.sum((reasons == "") & partial)), marked, spans)
+
+
+def load_baseline(tx: Tx, project: Project) -> tuple[Data, Periods]:
+    """The baseline period, and its usable periods with their adjustments taken out of the energy."""
+    data = load(tx, project, baseline_bounds(tx, project), project.spec.drivers)
+    return data, data.routine
+
+
+def load_earlier(tx: Tx, project: Project, needed: list[str]) -> Data | None:
+    """The years before the baseline period, back to the last change that no adjustment accounts for."""
+    meter, end = project.meter, project.baseline[0]
+    if (extent := series.extent(tx, meter)) is None:
+        return None
+    changes = [
+        event.start
+        for event in meter_events(tx, meter)
+        if event.kind == "change" and event.adjustment is None and event.start <= end
+    ]
+    start = max(extent[0], timegrid.shift(end, drift.LOOKBACK, -1), *changes)
+    if start >= end or len(bounds := whole_periods(tx, project, start, end)) < 2:
+        return None
+    return load(tx, project, bounds, needed)
+
+
+def as_table(project: Project, rows: Periods) -> pd.DataFrame:
+    """The meter and its drivers, indexed by time."""
+    return pd.DataFrame({project.meter.id: rows.energy, **rows.drivers}, index=rows.starts)
+
+
+def fingerprint(rows: Periods) -> str:
+    """A digest of some periods, blind to the last bits of their sums."""
+    digest = hashlib.sha256(timegrid.to_micros(rows.starts).tobytes())
+    for values in (rows.energy, *rows.numbers.values()):
+        digest.update(values.astype(np.float32).tobytes())
+    for values in rows.labels.values():
+        digest.update("\0".join(values).encode())
+    return digest.hexdigest()

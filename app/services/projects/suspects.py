@@ -1,0 +1,77 @@
+"""What the judgement of readings does to a project's periods.
+
+A suspect span is a gap. It spoils any period of a day or less that it touches. A week or a month is scaled up
+from the rest, if that is as much of it as `min_coverage` asks for.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from app.analytics import resample
+from app.analytics.quality.judgement import Suspect, touched
+from app.analytics.savings.estimators.base import Array, State
+from app.analytics.timegrid import DAY, Step, from_micros, micro, to_micros
+from app.services.meters import series
+from app.services.meters.meter import Meter
+from app.storage.store import Tx
+
+ENOUGH_OF_A_LEVEL = 0.8
+"""The share of a period that a gauge must cover for its mean to pass unremarked. By judgement."""
+
+
+def _sound_part(tx: Tx, meter: Meter, bounds: pd.DatetimeIndex, suspects: Sequence[Suspect]) -> pd.DataFrame:
+    """Each period's `value` and `coverage`, as `series.buckets` gives them, without the suspect spans."""
+    times = to_micros(bounds)
+    cuts = np.clip([micro(time) for each in suspects for time in (each.start, each.end)], times[0], times[-1])
+    fine = np.union1d(times, cuts)
+    edges = from_micros(fine, str(bounds.tz))
+    parts, period = series.buckets(tx, meter, edges), np.searchsorted(times, fine[:-1], "right") - 1
+    share = np.where(touched(edges, suspects), 0, parts["coverage"] * np.diff(fine) / np.diff(times)[period])
+    weight = share if meter.kind == "gauge" else share > 0
+    table = pd.DataFrame({"value": parts["value"] * weight, "coverage": share}).groupby(period).sum()
+    return table.assign(value=table["value"] / table["coverage"]) if meter.kind == "gauge" else table
+
+
+def without(
+    tx: Tx,
+    meter: Meter,
+    values: Array,
+    bounds: pd.DatetimeIndex,
+    suspects: Sequence[Suspect],
+    *,
+    step: Step,
+    min_coverage: float,
+) -> Array:
+    """A meter's values on a grid of `step`, as they are without the suspect spans."""
+    spoilt = touched(bounds, suspects) & ~np.isnan(values)
+    if step.nominal <= DAY.nominal or not spoilt.any():
+        return np.where(spoilt, np.nan, values)
+    enough = ENOUGH_OF_A_LEVEL if meter.kind == "gauge" else min_coverage
+    rest = resample.usable(_sound_part(tx, meter, bounds, suspects), meter.kind, min_coverage=enough)
+    return np.where(spoilt, rest.to_numpy(float), values)
+
+
+def explain(
+    reasons: NDArray[np.object_], lacking: str, bounds: pd.DatetimeIndex, suspects: Sequence[Suspect]
+) -> None:
+    """Where a period is left out as `lacking` a meter and a suspect span touches it, give that reason."""
+    for meter, kind in dict.fromkeys((each.meter, each.kind) for each in suspects):
+        alike = [each for each in suspects if (each.meter, each.kind) == (meter, kind)]
+        reasons[touched(bounds, alike) & (reasons == lacking)] = f"suspect readings of {meter}: {kind}"
+
+
+def described(suspects: Sequence[Suspect]) -> list[State]:
+    """The spans as they are answered and stored."""
+    return [
+        {
+            "meter": each.meter,
+            "kind": each.kind,
+            "start": each.start.isoformat(),
+            "end": each.end.isoformat(),
+            "value": each.value,
+        }
+        for each in suspects
+    ]
