@@ -5,10 +5,11 @@ calendar, so a day has 23, 24 or 25 hours. Shorter steps are elapsed time, align
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache, lru_cache
-from typing import Self
+from functools import cache, lru_cache, wraps
+from typing import Any, Self, TypeVar, cast
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -125,8 +126,30 @@ def moment(micros: int, timezone: str) -> pd.Timestamp:
     return pd.Timestamp(int(micros), unit="us", tz="UTC").tz_convert(timezone)
 
 
+_OfTime = TypeVar("_OfTime", bound=Callable[..., pd.Timestamp])
+
+
+def _memoized(function: _OfTime) -> _OfTime:
+    """Remember a function of one time. A zone's rules are slow to apply, and a fleet shares its Mondays."""
+
+    @lru_cache(maxsize=4096)
+    def remembered(time: pd.Timestamp, _zone: ZoneInfo, _unit: str, *arguments: Any, **named: Any) -> Any:
+        return function(time, *arguments, **named)
+
+    @wraps(function)
+    def call(time: pd.Timestamp, *arguments: Any, **named: Any) -> pd.Timestamp:
+        if isinstance(time, pd.Timestamp) and isinstance(time.tz, ZoneInfo):  # Other zones may not hash.
+            return remembered(time, time.tz, time.unit, *arguments, **named)
+        return function(time, *arguments, **named)
+
+    return cast(_OfTime, call)
+
+
 def localize(wall: pd.DatetimeIndex, timezone: ZoneInfo | str, *, first: bool = True) -> pd.DatetimeIndex:
     """Wall-clock times as instants: a skipped time moves forward, a repeated one takes its first turn."""
+    unambiguous = wall.tz_localize(timezone, ambiguous="NaT", nonexistent="shift_forward")
+    if not unambiguous.hasnans:
+        return unambiguous
     one, other = (
         wall.tz_localize(timezone, ambiguous=np.full(len(wall), summer), nonexistent="shift_forward")
         for summer in (True, False)
@@ -176,6 +199,7 @@ def shift_all(times: pd.DatetimeIndex, step: Step, count: int = 1) -> pd.Datetim
     return times + np.timedelta64(step.seconds * count, "s")
 
 
+@_memoized
 def shift(time: pd.Timestamp, step: Step, count: int = 1) -> pd.Timestamp:
     """Move a time by `count` steps on its zone's calendar."""
     return shift_all(pd.DatetimeIndex([time]), step, count)[0]
@@ -207,11 +231,13 @@ def edges(start: pd.Timestamp, end: pd.Timestamp, step: Step) -> pd.DatetimeInde
     return grid[low : np.searchsorted(stamps, micro(max(start, end))) + 1]
 
 
+@_memoized
 def floor(time: pd.Timestamp, step: Step) -> pd.Timestamp:
     """The start of the interval that holds `time`."""
     return edges(time, time, step)[0]
 
 
+@_memoized
 def ceil(time: pd.Timestamp, step: Step) -> pd.Timestamp:
     """The first boundary at or after `time`."""
     return edges(time, time, step)[-1]

@@ -61,3 +61,14 @@ def test_a_site_follows_its_countrys_weekend_and_holidays():
     site = Site("Asia/Riyadh", "SA")
     assert week[site.is_weekend(week)].day_name().tolist() == ["Friday", "Saturday"]
     assert week[site.is_holiday(week)].day.tolist() == [23]
+
+
+def test_one_instant_is_floored_on_the_clock_of_each_zone_and_both_turns_of_a_repeated_hour_stay_apart():
+    instant = pd.Timestamp("2025-10-26T00:30Z")
+    days = [
+        timegrid.floor(instant.tz_convert(zone), timegrid.DAY) for zone in ("Europe/Berlin", "Asia/Seoul")
+    ]
+    assert [day.isoformat() for day in days] == ["2025-10-26T00:00:00+02:00", "2025-10-26T00:00:00+09:00"]
+    turns = [(instant + pd.Timedelta(hours=hours)).tz_convert("Europe/Berlin") for hours in (0, 1)]
+    hours = [timegrid.floor(turn, timegrid.HOUR).isoformat() for turn in turns]
+    assert hours == ["2025-10-26T02:00:00+02:00", "2025-10-26T02:00:00+01:00"]

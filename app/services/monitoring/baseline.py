@@ -25,8 +25,8 @@ from app.analytics.forecasting.screening import shown_by
 from app.analytics.notices import InputError, Notice, Progress, no_progress
 from app.analytics.timegrid import DAY, WEEK, micro, shift
 from app.services import versions
-from app.services.meters import plans, series
-from app.services.models.model import Model, from_spec, measured
+from app.services.meters import series
+from app.services.models.model import Model, from_spec, measured, planned
 from app.services.versions import Loaded
 from app.storage import baselines
 from app.storage.store import Store, Tx
@@ -75,7 +75,7 @@ class Compared:
 def watched(tx: Tx, row: RecipeRow) -> Watched:
     """A model as its active version has it."""
     version = versions.load(tx, row)
-    model = from_spec(tx, version.manifest["recipe"])
+    model = from_spec(tx, version.manifest["recipe"], version.state)
     first, last = (
         timegrid.floor(t, model.recipe.resolution) for t in series.required_extent(tx, model.meter)
     )
@@ -99,7 +99,7 @@ def _load(tx: Tx, watch: Watched, mondays: pd.DatetimeIndex) -> Inputs:
             drivers.loc[drivers.index >= max(held[1], watch.last), meter.id] = None
     if drivers.isna().any(axis=None):
         edges = timegrid.edges(drivers.index[0], shift(mondays[-1], DAY), model.recipe.resolution)
-        drivers = drivers.fillna(plans.planned(tx, model.drivers, edges))
+        drivers = drivers.fillna(planned(tx, model, edges))
     return replace(data, drivers=drivers)
 
 
