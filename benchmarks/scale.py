@@ -30,7 +30,8 @@ def _fleet(postgres: str | None, meters: int, hours: int, algorithm: str) -> dic
         times["forecast all again"] = statistics.median(seconds(lambda: _pull_all(api)) for _ in range(7))
         for name, path in (("metrics", "/metrics"), ("fleet page", "/")):
             times[name] = min(seconds(lambda path=path: api.get(path).raise_for_status()) for _ in range(3))
-        return times | {"API peak MB": peak_megabytes(api)}
+        pids = {"API": api.process.pid, "reader": installation.logged("Reader started")[0]["pid"]}
+        return times | {f"{name} peak MB": peak_megabytes(pid) for name, pid in pids.items()}
 
 
 def _history(postgres: str | None) -> list[float]:

@@ -1,6 +1,7 @@
 """What the benchmarks of the running service share: a real installation, and a simulated fleet."""
 
 import argparse
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -70,7 +71,14 @@ def train(api: Api, names: list[str]) -> None:
         raise RuntimeError(f"Of {len(jobs)} trainings, at least one failed: {failed[0]['error']}")
 
 
-def peak_megabytes(api: Api) -> float:
-    """The most memory that the API's process has held."""
-    status = Path(f"/proc/{api.process.pid}/status").read_text()
+def cpu_seconds(pid: int) -> float:
+    """The processor time that a process has used."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def peak_megabytes(process: Api | int) -> float:
+    """The most memory that the API's process, or the one with that id, has held."""
+    pid = process if isinstance(process, int) else process.process.pid
+    status = Path(f"/proc/{pid}/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
