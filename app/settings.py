@@ -26,6 +26,8 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     webhook_hosts: Annotated[list[str], NoDecode] = []
     root_path: str = ""
+    weather_url: str | None = Field(None, repr=False)
+    weather_archive_url: str | None = Field(None, repr=False)
 
     max_body_bytes: PositiveInt = 64 * MIB
     max_decompressed_bytes: PositiveInt = 64 * MIB
@@ -53,6 +55,15 @@ class Settings(BaseSettings):
         if not re.fullmatch(PREFIX_PATTERN, path.rstrip("/")):
             raise ValueError("it must look like /enbase")
         return path.rstrip("/")
+
+    @field_validator("weather_url", "weather_archive_url")
+    @classmethod
+    def _web_address(cls, url: str | None) -> str | None:
+        if url is not None and not re.fullmatch(r"https?://[^/\s]+(/\S*)?", url):
+            raise ValueError(
+                "it must be a whole address, from http:// or https:// to /v1/forecast or /v1/archive"
+            )
+        return url
 
     @field_validator("webhook_hosts", mode="before")
     @classmethod

@@ -24,7 +24,8 @@ def wants_csv(request: Request) -> bool:
     return asked == "csv" if asked else "text/csv" in accept.partition("application/json")[0]
 
 
-def _cell(value: Any) -> Any:
+def cell(value: Any) -> Any:
+    """A value as it stands in CSV."""
     if isinstance(value, list | bool):
         return orjson.dumps(value).decode()
     # A spreadsheet would run such text as a formula.
@@ -36,7 +37,7 @@ def _flat(row: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{name}.")
         else:
-            yield prefix + name, _cell(value)
+            yield prefix + name, cell(value)
 
 
 def _rows(answer: dict[str, Any], table: str) -> list[dict[str, Any]]:
@@ -68,7 +69,7 @@ def as_csv(request: Request, response: Response, model: type[BaseModel], table: 
     columns = list(dict.fromkeys(name for row in rows for name in row)) or _declared(model, table)
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_cell, columns))
+    writer.writerow(map(cell, columns))
     writer.writerows([row.get(name) for name in columns] for row in rows)
     headers = {name: value for name, value in response.headers.items() if not name.startswith("content-")}
     if answer.get("next"):

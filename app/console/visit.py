@@ -84,6 +84,15 @@ class Visit:
         known = {name: value for name, value in self.fields.items() if name in model.model_fields}
         return model.model_validate(known | fixed)
 
+    def ticked(self, group: str) -> list[str]:
+        """What is ticked of the checkboxes that are named `group:VALUE`."""
+        return [name.removeprefix(f"{group}:") for name in self.fields if name.startswith(f"{group}:")]
+
+    @property
+    def file_name(self) -> str:
+        """What the browser calls the file that it sends."""
+        return self.fields.get("file", "A file")[:200]
+
     def here(self, **changes: Any) -> str:
         """This page's address, with some parameters changed."""
         return address(quote(self.path, safe="/:"), **{**self.request.query_params, **changes})

@@ -50,7 +50,7 @@ _COLUMNS = dict.fromkeys(_LAYOUT) | {"stamp": "start", "value_column": "value", 
 """What a specification settles, whatever a meter remembers for its other files."""
 
 
-def _unpacked(content: bytes, options: ReadOptions, limits: Limits, findings: Findings) -> bytes | Grid:
+def unpacked(content: bytes, options: ReadOptions, limits: Limits, findings: Findings) -> bytes | Grid:
     """A text's bytes, or a workbook's cells."""
     for _ in range(2):
         content = unpack.gunzip(content, limits.size)
@@ -180,7 +180,7 @@ def _from_table(
 def _read(
     content: bytes, target: MeterShape | Meters, options: ReadOptions, limits: Limits, findings: Findings
 ) -> dict[str, Batch]:
-    body = _unpacked(content, options, limits, findings)
+    body = unpacked(content, options, limits, findings)
     if isinstance(body, Grid):
         table, options = chosen_table(body, None, options, findings)
         del body

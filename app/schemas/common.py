@@ -68,6 +68,12 @@ class PageQuery(Request):
         return int(self.cursor)
 
 
+class SitePageQuery(PageQuery):
+    """A page of a list, of all sites or of one."""
+
+    site: Id | None = Field(None, description="Only those of this site.")
+
+
 class SpanPageQuery(PageQuery, SpanQuery):
     """A page of what lies in a span."""
 

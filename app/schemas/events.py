@@ -1,4 +1,4 @@
-"""Events: marked spans on a meter."""
+"""Events: marked spans on a meter or a site."""
 
 from typing import ClassVar
 
@@ -51,11 +51,32 @@ class Event(Answer):
     note: str | None
     adjustment: float | None
     known_at: Time
+    site: str | None = Field(description="The site on which it is marked, if not on the meter itself.")
 
 
 class Events(Page):
-    """A meter's events, earliest first."""
+    """A meter's events and its site's, earliest first."""
 
     table: ClassVar = "events"
 
     events: list[Event]
+
+
+class SiteEvent(Answer):
+    """An event on all of a site's meters."""
+
+    id: str
+    site: str
+    kind: EventKind
+    start: Time
+    end: Time | None
+    note: str | None
+    known_at: Time
+
+
+class SiteEvents(Page):
+    """A site's events, earliest first."""
+
+    table: ClassVar = "events"
+
+    events: list[SiteEvent]

@@ -14,9 +14,9 @@ from app.schemas.common import (
     Level,
     Number,
     Page,
-    PageQuery,
     Request,
     Resolution,
+    SitePageQuery,
     SpanPageQuery,
     Time,
     When,
@@ -46,7 +46,7 @@ class ForecastQuery(ExplanationQuery):
     level: Level = 90
 
 
-class FleetQuery(Outlook, PageQuery):
+class FleetQuery(Outlook, SitePageQuery):
     """The forecasts of which models."""
 
     model: list[Id] | None = Field(None, max_length=1000, description="Repeat it for each; by default all.")
@@ -84,6 +84,7 @@ class Forecast(Answer):
     points: list[Point]
     total: Bounded
     peak: Peak
+    site: str | None = Field(None, description="That of the model's meter.")
     warnings: list[CodedWarning]
 
 

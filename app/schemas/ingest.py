@@ -55,3 +55,4 @@ class Ingested(Answer):
     read_as: dict[str, Any] = Field(description="What was detected, named like the parameters that set it.")
     preview: list[MeterPreview] | None = Field(description="With `dry_run`, for the first 100 meters.")
     warnings: list[CodedWarning]
+    import_id: str | None = Field(None, description="For a file: `POST /v1/imports/{id}/undo` takes it back.")

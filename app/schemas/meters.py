@@ -52,7 +52,10 @@ class MeterIn(Request):
     kind: MeterKind = "interval"
     unit: str | None = Field(None, max_length=40, description="Needed by all but state meters.")
     interval: Resolution | None = Field(None, description="The time that one reading stands for.")
-    timezone: str = Field(description="The site's IANA zone.")
+    site: Id | None = Field(
+        None, description="From it come the zone, holidays and shifts that are not stated."
+    )
+    timezone: str | None = Field(None, description="Its IANA zone. Needed unless it has a site.")
     country: str | None = Field(None, description="ISO 3166 code, for public holidays and the working week.")
     subdivision: str | None = Field(None, max_length=80, description="State or region, for its holidays.")
     working_days: list[Weekday] | None = Field(None, min_length=1, description="By default the country's.")
@@ -69,8 +72,8 @@ class MeterIn(Request):
 
     @field_validator("timezone")
     @classmethod
-    def _known_zone(cls, name: str) -> str:
-        return zone(name).key
+    def _known_zone(cls, name: str | None) -> str | None:
+        return None if name is None else zone(name).key
 
     @field_validator("unit")
     @classmethod
@@ -79,6 +82,10 @@ class MeterIn(Request):
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
+        if self.timezone is None and self.site is None:
+            raise InputError(
+                "invalid_request", "timezone is needed, such as Europe/Helsinki, or else a site."
+            )
         takes_samples = self.kind in ("counter", "state") or (self.kind != "virtual" and not self.interval)
         faults = {
             "An interval meter needs its interval, such as PT15M.": self.kind == "interval"
@@ -89,7 +96,7 @@ class MeterIn(Request):
             "Only a counter has a rollover.": self.kind != "counter" and self.rollover is not None,
             "reports_on_change is for a meter of samples, which has no interval.": self.reports_on_change
             and not takes_samples,
-            "A subdivision needs its country.": bool(self.subdivision) and not self.country,
+            "A subdivision needs its country.": bool(self.subdivision) and not (self.country or self.site),
         }
         for detail, found in faults.items():
             if found:
@@ -111,15 +118,21 @@ class MeterIn(Request):
         return self
 
 
-MeterPatch = patch_of(MeterIn)
+class MeterPatch(patch_of(MeterIn)):  # type: ignore[misc]
+    """The fields to change. Null hands the zone, holidays or shifts back to the meter's site."""
+
+    shift_start: Clock | None = None
+    shift_end: Clock | None = None
 
 
 class MeterOut(MeterIn):
     """A meter as stored."""
 
+    timezone: str = Field(description="Its IANA zone.")
+    inherited: list[str] = Field([], description="The fields that it has from its site.")
     created_at: Time
     warnings: list[CodedWarning] = Field(
-        [], description="What its unit is taken as, where that is ambiguous."
+        [], description="What an ambiguous unit is taken as, and what a change has meant."
     )
 
     @model_validator(mode="after")

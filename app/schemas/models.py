@@ -51,6 +51,7 @@ ModelPatch = patch_of(ModelIn, without=("id", "meter"))
 class ModelOut(ModelIn):
     """A model as stored."""
 
+    site: str | None = Field(None, description="That of its meter.")
     active_version: int | None
     created_at: Time
 
@@ -76,6 +77,7 @@ class TrainManyIn(TrainIn):
     """Which models to train."""
 
     models: list[Id] | None = Field(None, min_length=1, max_length=10_000, description="By default all.")
+    site: Id | None = Field(None, description="Only this site's models.")
 
 
 class BacktestIn(Request):

@@ -6,11 +6,12 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from app.analytics.timegrid import stamp
-from app.schemas.common import PageQuery
+from app.schemas.common import PageQuery, SitePageQuery
 from app.services import paging
 from app.services.errors import ConflictError, NotFoundError
 from app.services.meters.meter import Meter, find_meters
-from app.storage import jobs, recipes
+from app.services.sites.inheritance import get_site
+from app.storage import jobs, recipes, sites
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
 
@@ -65,22 +66,33 @@ def describe(tx: Tx, *rows: RecipeRow) -> list[dict[str, Any]]:
         row.spec
         | {
             "active_version": row.active_version,
+            **({"site": meters[row.spec["meter"]].spec.get("site")} if row.kind == "model" else {}),
             "created_at": stamp(row.created_at, meters[row.spec["meter"]].timezone),
         }
         for row in rows
     ]
 
 
-def ids(tx: Tx, kind: Kind) -> list[str]:
-    """The ids of all recipes of a kind."""
-    return [row.id for row in recipes.page(tx, kind)]
+def rows(
+    tx: Tx, kind: Kind, site: str | None, *, after: str | None = None, limit: int | None = None
+) -> Sequence[RecipeRow]:
+    """The recipes of a kind in order of id: all, or those whose meter is a site's."""
+    if site is None:
+        return recipes.page(tx, kind, after=after, limit=limit)
+    return sites.recipes(tx, kind, get_site(tx, site, in_path=False).id, after=after, limit=limit)
+
+
+def ids(tx: Tx, kind: Kind, site: str | None = None) -> list[str]:
+    """The ids of the recipes of a kind."""
+    return [row.id for row in rows(tx, kind, site)]
 
 
 def page(tx: Tx, kind: Kind, query: PageQuery) -> tuple[list[dict[str, Any]], str | None]:
     """A page of described recipes, and the next page's cursor."""
-    rows = recipes.page(tx, kind, after=query.cursor, limit=query.limit + 1)
-    rows, cursor = paging.cut(rows, query.limit, lambda row: row.id)
-    return describe(tx, *rows), cursor
+    site = query.site if isinstance(query, SitePageQuery) else None
+    listed = rows(tx, kind, site, after=query.cursor, limit=query.limit + 1)
+    listed, cursor = paging.cut(listed, query.limit, lambda row: row.id)
+    return describe(tx, *listed), cursor
 
 
 def merged(spec: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

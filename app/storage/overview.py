@@ -1,13 +1,15 @@
 """Queries across the whole fleet, each one statement however many meters there are."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from sqlalchemy import func, select
 
+from app.storage.bulk import among
 from app.storage.store import Tx
 from app.storage.tables.meters import MeterRow
 from app.storage.tables.monitoring import AnomalyRow, WatchRow
+from app.storage.tables.operations import JobRow
 from app.storage.tables.recipes import RecipeMeterRow, RecipeRow, VersionRow
 
 
@@ -29,6 +31,15 @@ def models(tx: Tx) -> Sequence[Any]:
     )
     joined = query.outerjoin(VersionRow, active).outerjoin(WatchRow, WatchRow.recipe == RecipeRow.pk)
     return tx.connection.execute(joined.where(RecipeRow.kind == "model")).all()
+
+
+def last_jobs(tx: Tx, kind: str, subjects: Collection[str]) -> Sequence[Any]:
+    """The `subject`, `status` and `error` of each subject's last job of a kind."""
+    last = select(func.max(JobRow.pk)).where(JobRow.kind == kind, among(tx, JobRow.subject, subjects))
+    query = select(JobRow.subject, JobRow.status, JobRow.error).where(
+        JobRow.pk.in_(last.group_by(JobRow.subject))
+    )
+    return tx.connection.execute(query).all()
 
 
 def recipes_naming(tx: Tx, meter: int) -> Sequence[RecipeRow]:

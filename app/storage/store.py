@@ -73,6 +73,11 @@ class Tx:
         driver = self.connection.connection.driver_connection if self.store.is_sqlite else None
         return bool(driver and driver.in_transaction)
 
+    def roll_back(self) -> None:
+        """Keep nothing of what was done so far, as a dry run must."""
+        self.session.rollback()
+        self.after_commit.clear()
+
     def add(self, row: object) -> None:
         """Insert a row."""
         self.session.add(row)

@@ -1,4 +1,4 @@
-"""What runs by itself: the weekly runs, scans of new readings, webhook deliveries and retention."""
+"""What runs by itself: the weekly runs, scans of new readings, webhook deliveries, weather and retention."""
 
 import logging
 import threading
@@ -9,6 +9,7 @@ from dbos import DBOS, ScheduleInput
 
 from app.services import retention
 from app.services.monitoring import calendar, deliveries, scanning
+from app.services.sites import weather
 from app.storage.errors import StorageError
 from app.worker.workflows import store
 
@@ -70,5 +71,6 @@ def start() -> list[tuple[Callable[[], object], float]]:
         (_keep_schedules, 60),
         (lambda: scanning.scan_due(store()), 5),
         (_send_messages, 0.5),
+        (lambda: weather.queue_due(store()), 30),
         (lambda: retention.apply(store()), 6 * 3600),
     ]

@@ -6,8 +6,9 @@ from fastapi import Query, Response
 
 from app.api.dependencies import Db, PathId
 from app.api.routing import new_router
-from app.schemas.common import PageQuery
+from app.schemas.common import SitePageQuery
 from app.schemas.meters import MeterIn, MeterOut, MeterPatch, Meters
+from app.schemas.repairs import ReinterpretQuery
 from app.services.meters import catalog
 
 router = new_router("meters", "/v1/meters")
@@ -21,7 +22,7 @@ def create_meter(tx: Db, body: MeterIn, response: Response) -> MeterOut:
 
 
 @router.get("")
-def list_meters(tx: Db, query: Annotated[PageQuery, Query()]) -> Meters:
+def list_meters(tx: Db, query: Annotated[SitePageQuery, Query()]) -> Meters:
     """The meters, in order of id."""
     return catalog.page(tx, query)
 
@@ -33,9 +34,11 @@ def get_meter(tx: Db, id: PathId) -> MeterOut:
 
 
 @router.patch("/{id}")
-def change_meter(tx: Db, id: PathId, body: MeterPatch) -> MeterOut:
-    """Change some fields. Kind, unit and interval are fixed once it has readings or is used."""
-    return catalog.update(tx, id, body.model_dump(exclude_unset=True))
+def change_meter(
+    tx: Db, id: PathId, body: MeterPatch, query: Annotated[ReinterpretQuery, Query()]
+) -> MeterOut:
+    """Change some fields. Once it is in use, kind and interval are fixed, and unit needs `reinterpret`."""
+    return catalog.update(tx, id, body.model_dump(exclude_unset=True), query.reinterpret)
 
 
 @router.delete("/{id}", status_code=204)

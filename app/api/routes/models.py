@@ -7,7 +7,7 @@ from fastapi import Query, Response
 from app.api.dependencies import JOB_ROUTE, Db, PathId, Waiter
 from app.api.routing import new_router
 from app.api.versions import add_version_routes
-from app.schemas.common import PageQuery
+from app.schemas.common import PageQuery, SitePageQuery
 from app.schemas.jobs import Job, Jobs, JobsQuery
 from app.schemas.models import (
     Algorithms,
@@ -19,8 +19,9 @@ from app.schemas.models import (
     TrainIn,
     TrainManyIn,
 )
+from app.schemas.trials import DriverTrialIn
 from app.services import jobs, recipes
-from app.services.models import backtests, catalog, training
+from app.services.models import backtests, catalog, training, trials
 
 router = new_router("models", "/v1")
 
@@ -39,7 +40,7 @@ def create_model(tx: Db, body: ModelIn, response: Response) -> ModelOut:
 
 
 @router.get("/models")
-def list_models(tx: Db, query: Annotated[PageQuery, Query()]) -> Models:
+def list_models(tx: Db, query: Annotated[SitePageQuery, Query()]) -> Models:
     """The models, in order of id."""
     return catalog.page(tx, query)
 
@@ -78,6 +79,12 @@ def train_models(tx: Db, body: TrainManyIn | None = None) -> Jobs:
 async def backtest_model(id: PathId, waiter: Waiter, body: BacktestIn | None = None) -> Job:
     """Replay past weeks. The job's `result` has each algorithm's errors: overall, by week and by lead day."""
     return await waiter.start(backtests.request, id, body or BacktestIn())
+
+
+@router.post("/models/{id}/driver-trials", **JOB_ROUTE)
+async def try_model_drivers(id: PathId, waiter: Waiter, body: DriverTrialIn | None = None) -> Job:
+    """Backtest the model with each candidate driver. The job's `result` says which to `keep`, and why."""
+    return await waiter.start(trials.request, id, body or DriverTrialIn())
 
 
 @router.get("/models/{id}/backtests")

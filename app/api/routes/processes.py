@@ -7,7 +7,7 @@ from fastapi import Query, Response
 from app.api.dependencies import JOB_ROUTE, Db, PathId, Waiter
 from app.api.routing import new_router
 from app.api.versions import add_version_routes
-from app.schemas.common import PageQuery, SpanQuery
+from app.schemas.common import PageQuery, SitePageQuery, SpanQuery
 from app.schemas.jobs import Job, Jobs, JobsQuery
 from app.schemas.models import TrainIn
 from app.schemas.process_batches import Batches, BatchesQuery, Phases
@@ -36,7 +36,7 @@ def create_process(tx: Db, body: ProcessIn, response: Response) -> ProcessOut:
 
 
 @router.get("")
-def list_processes(tx: Db, query: Annotated[PageQuery, Query()]) -> Processes:
+def list_processes(tx: Db, query: Annotated[SitePageQuery, Query()]) -> Processes:
     """The processes, in order of id."""
     return catalog.page(tx, query)
 

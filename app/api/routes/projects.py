@@ -8,7 +8,7 @@ from fastapi.responses import HTMLResponse
 from app.api.dependencies import JOB_ROUTE, Db, PathId, Waiter
 from app.api.routing import new_router
 from app.api.versions import add_version_routes
-from app.schemas.common import PageQuery
+from app.schemas.common import SitePageQuery
 from app.schemas.jobs import Job
 from app.schemas.project_fits import Fit, FitQuery
 from app.schemas.project_savings import Breakdown, InputsQuery, ResultQuery, Savings, SavingsQuery
@@ -33,7 +33,7 @@ def create_project(tx: Db, body: ProjectIn, response: Response) -> ProjectOut:
 
 
 @router.get("")
-def list_projects(tx: Db, query: Annotated[PageQuery, Query()]) -> Projects:
+def list_projects(tx: Db, query: Annotated[SitePageQuery, Query()]) -> Projects:
     """The projects, in order of id."""
     return catalog.page(tx, query)
 

@@ -103,7 +103,7 @@ def store(visit: Visit, tx: Tx) -> Response:
     options = questions.read_options(visit.fields)
     meter_id = visit.fields.get("meter") or catalog.create(tx, _new_meter(visit, tx, options, {})).id
     query = IngestQuery(**options.model_dump(), on_error="skip" if "skip" in visit.fields else "fail")
-    bodies.for_one(tx, meter_id, visit.content, query)
+    bodies.for_one(tx, meter_id, visit.content, query, visit.file_name)
     if visit.fields.get("then") != "train":
         return visit.go(f"/console/meters/{meter_id}")
     visit.require("admin")

@@ -10,9 +10,13 @@ document.addEventListener("submit", async (event) => {
   if (event.defaultPrevented || form.method !== "post") return;
   event.preventDefault();
   if (form.ariaBusy === "true") return;
-  const body = new URLSearchParams(new FormData(form, event.submitter));
+  if (form.dataset.confirm && !confirm(form.dataset.confirm)) return;
+  const fields = new URLSearchParams(new FormData(form, event.submitter));
+  // A file is the whole body, so the fields of its form go into the query.
+  const file = "upload" in form.dataset && form.querySelector("input[type=file]").files[0];
+  if (file) fields.set("file", file.name);
   form.ariaBusy = "true";
-  const html = await ask(form.action, { method: "POST", body });
+  const html = await ask(file ? `${form.action}?${fields}` : form.action, { method: "POST", body: file || fields });
   if (html === null) return;
   form.ariaBusy = "false";
   show(form.querySelector("[data-outcome]"), html);
@@ -46,3 +50,9 @@ async function follow(holder) {
   if (!holder.querySelector("[data-ended]")) setTimeout(follow, 500, holder);
 }
 document.querySelectorAll("[data-follow]").forEach(follow);
+
+// A page that waits for many jobs loads again, unless its user has begun to fill something in.
+if (document.querySelector("[data-reload]")) {
+  const timer = setTimeout(() => location.reload(), 3000);
+  for (const name of ["input", "toggle"]) document.addEventListener(name, () => clearTimeout(timer), true);
+}

@@ -16,11 +16,14 @@ from app.services.limits import read_limits
 from app.services.meters import judging, storing
 from app.services.meters.meter import Meter, find_meters, from_row, get_meter
 from app.services.metrics import READINGS
+from app.services.repairs import imports
 from app.storage import meters
 from app.storage.store import Tx
 
 _SINGLY = 8
 """After this many names, loading every meter is cheaper than asking for each."""
+_JSON_FILE = 100
+"""JSON with this many readings for one meter is a file, which can be undone, and not a feed."""
 _FOR_JSON = {"stamp", "step", "date_order", "unit", "timezone", "quality_scheme", "encoding", "meter_map"}
 
 
@@ -70,7 +73,7 @@ def _notices(
         for meter, batch in batches.items()
         for each in judging.future_notices(meter, batch.times[pd.notna(batch.values)])
     )
-    notices = [*parsed.warnings, *islice(future, 10)]
+    notices = [*parsed.warnings, *islice(future, 10), *changes.notices()]
     unused = [name for name in ReadOptions.model_fields if getattr(query, name) and name not in _FOR_JSON]
     if unused and parsed.read_as["format"] == "json":
         notices.append(
@@ -86,12 +89,17 @@ def _notices(
     return notices
 
 
-def _store(tx: Tx, parsed: Parsed, batches: dict[Meter, Batch], query: IngestQuery) -> Ingested:
+def _store(
+    tx: Tx, parsed: Parsed, batches: dict[Meter, Batch], query: IngestQuery, name: str | None
+) -> Ingested:
     if not query.dry_run:
         READINGS.labels("rejected").inc(parsed.rejected)
     if query.on_error == "fail":
         refuse_rejected(parsed, "Nothing was stored; on_error=skip stores the other rows.")
-    changes = storing.store(tx, batches, dry_run=query.dry_run)
+    is_file = parsed.read_as["format"] != "json" or any(
+        len(each.times) >= _JSON_FILE for each in batches.values()
+    )
+    changes = storing.store(tx, batches, dry_run=query.dry_run, undoable=is_file or name is not None)
     return Ingested(
         inserted=changes.inserted,
         updated=changes.updated,
@@ -102,22 +110,25 @@ def _store(tx: Tx, parsed: Parsed, batches: dict[Meter, Batch], query: IngestQue
         read_as=parsed.read_as,
         preview=[_preview(*pair) for pair in islice(batches.items(), 100)] if query.dry_run else None,
         warnings=warnings(_notices(parsed, batches, query, changes)),
+        import_id=imports.record(tx, changes, name),
     )
 
 
-def for_one(tx: Tx, meter_id: str, content: bytes, query: IngestQuery) -> Ingested:
-    """Store one meter's readings."""
+def for_one(tx: Tx, meter_id: str, content: bytes, query: IngestQuery, name: str | None = None) -> Ingested:
+    """Store one meter's readings. `name` is the file's, if that is known."""
     meter = get_meter(tx, meter_id)
     storing.refuse_virtual(meter)
     remembered = meter.import_settings
     parsed = read_one(content, meter.shape, query.over(remembered), read_limits(tx))
     if used := [name for name, value in remembered if value is not None and getattr(query, name) is None]:
         parsed.read_as["remembered"] = used
-    return _store(tx, parsed, {meter: parsed.batches[""]}, query)
+    return _store(tx, parsed, {meter: parsed.batches[""]}, query, name)
 
 
-def for_many(tx: Tx, content: bytes, query: IngestQuery) -> Ingested:
+def for_many(tx: Tx, content: bytes, query: IngestQuery, name: str | None = None) -> Ingested:
     """Store the readings of every meter that the body names."""
     directory = Directory(tx)
     parsed = read_many(content, directory, query, read_limits(tx))
-    return _store(tx, parsed, {directory.found[name]: batch for name, batch in parsed.batches.items()}, query)
+    return _store(
+        tx, parsed, {directory.found[key]: batch for key, batch in parsed.batches.items()}, query, name
+    )

@@ -1,26 +1,35 @@
 """Creating, changing and deleting meters."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from app.analytics import units
+from app.analytics.notices import Notice
 from app.analytics.timegrid import stamp
-from app.schemas.common import PageQuery, warnings
+from app.schemas.common import SitePageQuery, warnings
 from app.schemas.meters import MeterIn, MeterOut, Meters
 from app.services import paging
 from app.services.errors import ConflictError
 from app.services.ingest import mapping
 from app.services.meters import virtual
 from app.services.meters.meter import from_row, get_row, named_meters
-from app.storage import meters, plans, readings
+from app.services.repairs import meaning
+from app.services.sites import inheritance
+from app.storage import meters, plans, readings, repairs, sites
 from app.storage.store import Tx
 from app.storage.tables.meters import MeterRow
 
 _MEANING = ("kind", "unit", "interval")
+_UNIT_ADVICE = (
+    "Add ?reinterpret=true if its numbers were in the new unit all along, or false to convert them."
+)
 
 
-def _answer(row: MeterRow) -> MeterOut:
+def _answer(row: MeterRow, notices: Sequence[Notice] = ()) -> MeterOut:
     doubt, created_at = units.assumption(row.spec["unit"] or ""), stamp(row.created_at, row.spec["timezone"])
-    return MeterOut(**row.spec, created_at=created_at, warnings=warnings([doubt] if doubt else []))
+    return MeterOut(**row.spec, created_at=created_at, warnings=warnings([*filter(None, [doubt]), *notices]))
 
 
 def _link_parts(tx: Tx, row: MeterRow) -> None:
@@ -37,7 +46,9 @@ def create(tx: Tx, body: MeterIn) -> MeterOut:
     """Register a meter."""
     if meters.find(tx, body.id):
         raise ConflictError("already_exists", f"The meter {body.id} exists already; PATCH changes it.")
-    row = MeterRow(id=body.id, spec=body.model_dump(mode="json"))
+    row = MeterRow(
+        id=body.id, spec=inheritance.resolved(tx, body.model_dump(mode="json"), body.model_fields_set)
+    )
     tx.add(row)
     if body.parts:
         _link_parts(tx, row)
@@ -50,32 +61,60 @@ def describe(tx: Tx, meter_id: str) -> MeterOut:
     return _answer(get_row(tx, meter_id))
 
 
-def page(tx: Tx, query: PageQuery) -> Meters:
+def page(tx: Tx, query: SitePageQuery) -> Meters:
     """A page of meters."""
-    rows = meters.page(tx, after=query.cursor, limit=query.limit + 1)
+    if query.site:
+        site = inheritance.get_site(tx, query.site, in_path=False)
+        rows = sites.meters(tx, site.id, after=query.cursor, limit=query.limit + 1)
+    else:
+        rows = meters.page(tx, after=query.cursor, limit=query.limit + 1)
     rows, cursor = paging.cut(rows, query.limit, lambda row: row.id)
     return Meters(meters=[_answer(row) for row in rows], next=cursor)
 
 
-def update(tx: Tx, meter_id: str, changes: dict[str, Any]) -> MeterOut:
-    """Change a meter, but not the meaning of numbers that it holds or that others count on."""
-    row = get_row(tx, meter_id)
-    meters.touch(tx, [row.pk])
-    tx.session.refresh(row)
-    spec = MeterIn.model_validate(row.spec | changes).model_dump(mode="json")
-    if changed := [name for name in _MEANING if spec[name] != row.spec[name]]:
+def _check_meaning(tx: Tx, row: MeterRow, spec: dict[str, Any], reinterpret: bool | None) -> None:
+    """Refuse to change what the numbers mean that a meter holds or that others count on."""
+    fixed = _MEANING if reinterpret is None else [name for name in _MEANING if name != "unit"]
+    if changed := [name for name in fixed if spec[name] != row.spec[name]]:
         holds = readings.neighbour(tx, row.pk, -(2**62), 1) is not None or plans.exist(tx, row.pk)
         if (
             reason := "it has readings or plans"
             if holds
             else (users := _users(tx, row)) and f"{users} uses it"
         ):
+            advice = _UNIT_ADVICE if changed == ["unit"] else "Make a new meter."
             raise ConflictError(
-                "in_use", f"The {changed[0]} of {row.id} cannot change, since {reason}. Make a new meter."
+                "in_use", f"The {changed[0]} of {row.id} cannot change, since {reason}. {advice}"
             )
+
+
+def change(tx: Tx, row: MeterRow, changes: dict[str, Any], reinterpret: bool | None) -> list[Notice]:
+    """Change a meter, and give the warnings. `reinterpret` is for a new unit or zone."""
+    if site := changes.get("site", row.spec.get("site")):  # A site is locked before its meters.
+        inheritance.get_site(tx, site, lock=True, in_path=False)
+    meters.touch(tx, [row.pk])
+    tx.session.refresh(row)
+    old, spec, notices = from_row(row), inheritance.changed(tx, row.spec, changes), []
+    _check_meaning(tx, row, spec, reinterpret)
+    if reinterpret is not None and spec["unit"] != old.spec["unit"]:
+        notices += meaning.change_unit(tx, old, spec["unit"] or "", reinterpret=reinterpret)
+        if not reinterpret and spec["rollover"] and "rollover" not in changes:
+            spec["rollover"] = float(
+                units.convert(np.array([spec["rollover"]]), old.shape.unit, spec["unit"])[0]
+            )
+    if spec["timezone"] != old.timezone:
+        notices += meaning.change_zone(tx, old, spec["timezone"], reinterpret=reinterpret)
     row.spec = spec
     _link_parts(tx, row)
-    return _answer(row)
+    for whole in repairs.wholes(tx, row.pk):
+        virtual.tree(tx, from_row(whole))
+    return notices
+
+
+def update(tx: Tx, meter_id: str, changes: dict[str, Any], reinterpret: bool | None = None) -> MeterOut:
+    """Change the meter that a path names."""
+    row = get_row(tx, meter_id)
+    return _answer(row, change(tx, row, changes, reinterpret))
 
 
 def delete(tx: Tx, meter_id: str) -> None:

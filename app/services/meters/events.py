@@ -1,6 +1,5 @@
-"""Marking spans on a meter."""
+"""Marking spans on a meter. It has its site's events too."""
 
-import hashlib
 from typing import Any
 
 import numpy as np
@@ -9,58 +8,46 @@ from numpy.typing import NDArray
 
 from app.analytics.site import Span
 from app.analytics.timegrid import micro
-from app.schemas.common import SpanPageQuery, SpanQuery
+from app.schemas.common import SpanPageQuery
 from app.schemas.events import Event, EventIn, Events
-from app.services import paging
-from app.services.errors import ConflictError, NotFoundError
-from app.services.meters import virtual
+from app.services.errors import NotFoundError
+from app.services.meters import marking, virtual
+from app.services.meters.marking import AnyEventRow
 from app.services.meters.meter import Meter, get_meter
-from app.storage import events, meters
+from app.storage import events, meters, sites
 from app.storage.store import Tx
-from app.storage.tables import now
 from app.storage.tables.meters import EventRow
 
 
-def _known_at(row: EventRow) -> int:
-    return row.created_at if row.known_at is None else row.known_at
-
-
-def _answer(meter: Meter, row: EventRow) -> Event:
-    end = None if row.end is None else meter.stamp(row.end)
-    fields = {"id": row.id, "kind": row.kind, "note": row.note, "adjustment": row.adjustment}
-    times = {"start": meter.stamp(row.start), "end": end, "known_at": meter.stamp(_known_at(row))}
-    return Event.model_validate(fields | times | {"meter": meter.id})
-
-
-def _columns(meter: Meter, body: EventIn) -> dict[str, Any]:
-    start, end = meter.span(SpanQuery(start=body.start, end=body.end))
-    known_at = micro(meter.time(body.known_at)) if body.known_at else None
-    return body.model_dump(include={"kind", "note", "adjustment"}) | {
-        "start": start,
-        "end": end,
-        "known_at": known_at,
-    }
+def _answer(meter: Meter, row: AnyEventRow) -> Event:
+    site = None if isinstance(row, EventRow) else meter.spec["site"]
+    return Event(**marking.fields(row, meter.timezone), meter=meter.id, site=site)
 
 
 def _get(tx: Tx, meter: Meter, event_id: str) -> EventRow:
     row = events.find(tx, meter.pk, event_id)
     if row is None:
-        raise NotFoundError("unknown_event", f"The meter {meter.id} has no event {event_id!r}.")
+        site = meter.spec.get("site")
+        elsewhere = f" Those of its site are under /v1/sites/{site}/events." if site else ""
+        raise NotFoundError("unknown_event", f"The meter {meter.id} has no event {event_id!r}.{elsewhere}")
     return row
+
+
+def _marked(tx: Tx, meter: Meter) -> list[AnyEventRow]:
+    """The events of a meter and of its site."""
+    site = meter.spec.get("site")
+    return [*events.touching(tx, meter.pk), *(sites.events(tx, site) if site else ())]
 
 
 def create(tx: Tx, meter_id: str, body: EventIn) -> Event:
     """Mark a span. Sending the same event again changes nothing."""
     meter = get_meter(tx, meter_id)
-    columns = _columns(meter, body)
-    span = hashlib.sha256(f"{columns['start']}/{columns['end']}".encode()).hexdigest()[:10]
-    event_id = body.id or f"{body.kind}-{span}"
+    columns = marking.columns(body, meter.timezone)
     meters.touch(tx, [meter.pk])
-    row = events.find(tx, meter.pk, event_id)
+    row = events.find(tx, meter.pk, columns["id"])
     if row is None:
-        tx.add(row := EventRow(meter=meter.pk, id=event_id, **columns))
-    elif any(getattr(row, name) != value for name, value in columns.items()):
-        raise ConflictError("already_exists", f"The event {event_id} exists already; PATCH changes it.")
+        tx.add(row := EventRow(meter=meter.pk, **columns))
+    marking.refuse_other(row, columns)
     return _answer(meter, row)
 
 
@@ -72,25 +59,16 @@ def describe(tx: Tx, meter_id: str, event_id: str) -> Event:
 
 def page(tx: Tx, meter_id: str, query: SpanPageQuery) -> Events:
     """A page of the events that overlap a span."""
-    meter, offset = get_meter(tx, meter_id), query.position or 0
-    found = events.touching(tx, meter.pk, *meter.span(query), offset=offset, limit=query.limit + 1)
-    found, cursor = paging.cut(found, query.limit, lambda _: offset + query.limit)
-    return Events(events=[_answer(meter, row) for row in found], next=cursor)
+    meter = get_meter(tx, meter_id)
+    shown, cursor = marking.page(_marked(tx, meter), query, meter.timezone)
+    return Events(events=[_answer(meter, row) for row in shown], next=cursor)
 
 
 def update(tx: Tx, meter_id: str, event_id: str, changes: dict[str, Any]) -> Event:
-    """Change an event. With another kind or span it is known from now, unless the change says since when."""
+    """Change an event."""
     meter = get_meter(tx, meter_id)
     meters.touch(tx, [meter.pk])
-    row = _get(tx, meter, event_id)
-    body = EventIn.model_validate(_answer(meter, row).model_dump(exclude={"meter", "known_at"}) | changes)
-    columns = _columns(meter, body)
-    if any(columns[name] != getattr(row, name) for name in ("kind", "start", "end")):
-        row.created_at = now()
-    elif "known_at" not in changes:
-        del columns["known_at"]
-    for name, value in columns.items():
-        setattr(row, name, value)
+    marking.change(row := _get(tx, meter, event_id), changes, meter.timezone)
     return _answer(meter, row)
 
 
@@ -101,14 +79,16 @@ def delete(tx: Tx, meter_id: str, event_id: str) -> None:
     tx.delete(_get(tx, meter, event_id))
 
 
-def rows(tx: Tx, meter: Meter) -> list[EventRow]:
+def rows(tx: Tx, meter: Meter) -> list[AnyEventRow]:
     """All of a meter's events. A fault on a part is a fault of the virtual meter too."""
-    return [
-        row
-        for part, _ in virtual.tree(tx, meter)
-        for row in events.touching(tx, part.pk)
-        if part.pk == meter.pk or row.kind == "fault"
-    ]
+    return list(
+        dict.fromkeys(
+            row
+            for part, _ in virtual.tree(tx, meter)
+            for row in _marked(tx, part)
+            if part.pk == meter.pk or row.kind == "fault"
+        )
+    )
 
 
 def spans(tx: Tx, meter: Meter, *, known_by: pd.Timestamp | None = None) -> list[Span]:
@@ -118,7 +98,7 @@ def spans(tx: Tx, meter: Meter, *, known_by: pd.Timestamp | None = None) -> list
             row.kind,
             meter.moment(row.start),
             None if row.end is None else meter.moment(row.end),
-            known_at=meter.moment(_known_at(row)),
+            known_at=meter.moment(marking.known_at(row)),
         )
         for row in rows(tx, meter)
         if known_by is None or row.known_at is None or row.known_at <= micro(known_by)

@@ -41,7 +41,11 @@ def judge_values(
     """The suspect spans among a real meter's values on a grid."""
     signed = meter.kind == "gauge" or meter.shape.bidirectional or exports(values.to_numpy(float))
     unnamed = judgement.judge(values, step, meter.site, spans, signed=signed, hindsight=hindsight)
-    return [replace(each, meter=meter.id) for each in unnamed]
+    return [
+        replace(each, meter=meter.id)
+        for each in unnamed
+        if each.kind != "frozen" or not meter.shape.reports_on_change
+    ]
 
 
 def _as_billed(tx: Tx, meter: Meter, start: pd.Timestamp, end: pd.Timestamp) -> pd.Series:

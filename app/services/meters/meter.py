@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from app.analytics import timegrid
+from app.analytics import timegrid, units
 from app.analytics.notices import InputError
-from app.analytics.resample import MeterShape
+from app.analytics.resample import LEVELS, MeterShape
 from app.analytics.site import Site
 from app.analytics.timegrid import Step
 from app.formats.options import ReadOptions
@@ -19,6 +19,8 @@ from app.services.errors import NotFoundError
 from app.storage import meters
 from app.storage.store import Tx
 from app.storage.tables.meters import MeterRow
+
+_ENERGY_UNITS = ("kWh", "kvarh", "kVAh", "Nm3", "Sm3")
 
 
 def _hours(clock: str) -> float:
@@ -48,6 +50,11 @@ class Meter:
     def unit(self) -> str:
         """The unit of what the meter gives over a span: kWh for one that reads kW."""
         return self.shape.total_unit
+
+    @property
+    def measures_energy(self) -> bool:
+        """Whether it gives amounts of energy or fuel gas, and is not a driver such as output or weather."""
+        return self.kind not in LEVELS and any(units.compatible(self.unit, unit) for unit in _ENERGY_UNITS)
 
     @cached_property
     def shape(self) -> MeterShape:
@@ -91,12 +98,18 @@ class Meter:
 
     def span(self, query: SpanQuery) -> tuple[int | None, int | None]:
         """The stored times of a query's start and end."""
-        start, end = (
-            None if text is None else timegrid.micro(self.time(text)) for text in (query.start, query.end)
-        )
-        if start is not None and end is not None and end <= start:
-            raise InputError("invalid_span", f"end ({query.end}) must be after start ({query.start}).")
-        return start, end
+        return span_of(query, self.timezone)
+
+
+def span_of(query: SpanQuery, timezone: str) -> tuple[int | None, int | None]:
+    """The stored times of a query's start and end, on a zone's clock."""
+    start, end = (
+        None if text is None else timegrid.micro(timegrid.parse_time(text, timezone))
+        for text in (query.start, query.end)
+    )
+    if start is not None and end is not None and end <= start:
+        raise InputError("invalid_span", f"end ({query.end}) must be after start ({query.start}).")
+    return start, end
 
 
 def from_row(row: MeterRow) -> Meter:

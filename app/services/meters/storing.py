@@ -7,19 +7,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from app.analytics.notices import InputError
+from app.analytics.notices import InputError, Notice
 from app.analytics.resample import MeterShape
 from app.analytics.timegrid import MICROS
 from app.formats.parsed import Batch
 from app.services.meters.meter import Meter
 from app.services.metrics import READINGS
-from app.storage import meters, readings
+from app.storage import imports, meters, readings
 from app.storage.readings import Points
 from app.storage.store import Tx
 
 _LOT = 100_000
 _FAR = 1000
 """Stored readings are not loaded across a gap of this many usual steps between those that are sent."""
+_LARGE_FACTOR, _MANY = 1.9, 10
+"""So many readings that change by so much are warned of: doubling or halving them is."""
 
 
 @dataclass
@@ -32,6 +34,24 @@ class Changes:
     missing: int = 0
     overlaps: dict[Meter, NDArray[np.int64]] = field(default_factory=dict)
     """The times of readings left out because their interval overlaps another reading's."""
+    far_off: list[NDArray[np.float64]] = field(default_factory=list)
+    """The ratio of new to old value, for each reading that changes by a large factor."""
+    written: (
+        list[tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_], NDArray[np.bool_]]] | None
+    ) = None
+    """If it is to be undoable: each written row's meter and time, and whether it has and replaced a value."""
+    corrections_after: int = 0
+    """If it is to be undoable: the last correction from before it."""
+
+    def notices(self) -> list[Notice]:
+        """The warning that many readings change by a large factor, as a wrong unit, column or meter does."""
+        ratios = np.concatenate([np.zeros(0), *self.far_off])
+        detail = (
+            f"{len(ratios):,} stored readings change by a large factor, most to about "
+            f"{np.median(ratios) if len(ratios) else 1:.3g} times their value. Check the unit, the "
+            "column and the meter. The old values are kept, and an import can be undone."
+        )
+        return [Notice("large_change", detail)] if len(ratios) >= _MANY else []
 
     def count(self) -> None:
         """Add them to the metrics."""
@@ -90,6 +110,9 @@ def store_points(
         exists = (old.times[at] == new.times) & (old.meters[at] == new.meters)
         had = exists & pd.notna(old.values[at])
         same = had & (old.values[at] == new.values) & (old.quality[at] == new.quality)
+        if new.values.dtype != object and (changed := had & ~same & (old.values[at] != 0)).any():
+            ratios = new.values[changed] / old.values[at][changed]
+            changes.far_off.append(ratios[(ratios >= _LARGE_FACTOR) | (ratios <= 1 / _LARGE_FACTOR)])
     clash = _overlaps(new, old, had, reaches)
     del old
     changes.missing += int((~sent & ~clash).sum())
@@ -102,6 +125,8 @@ def store_points(
         for pk in np.unique(new.meters[replaced]).tolist():
             readings.retire(tx, pk, times=new.times[replaced & (new.meters == pk)].tolist())
         readings.add(tx, new.where(write))
+        if changes.written is not None and write.any():
+            changes.written.append((new.meters[write], new.times[write], sent[write], had[write]))
     return clash
 
 
@@ -133,7 +158,9 @@ def refuse_virtual(meter: Meter) -> None:
         raise InputError("virtual_meter", f"{meter.id} is a virtual meter: send readings to its parts.")
 
 
-def store(tx: Tx, batches: Mapping[Meter, Batch], *, dry_run: bool = False) -> Changes:
+def store(
+    tx: Tx, batches: Mapping[Meter, Batch], *, dry_run: bool = False, undoable: bool = False
+) -> Changes:
     """Store the readings of any number of meters in a few statements, but for those that overlap."""
     for meter in batches:
         refuse_virtual(meter)
@@ -144,6 +171,8 @@ def store(tx: Tx, batches: Mapping[Meter, Batch], *, dry_run: bool = False) -> C
     if by_pk and not dry_run:
         meters.touch(tx, by_pk)
         tx.after_commit.append(changes.count)
+        if undoable:
+            changes.written, changes.corrections_after = [], imports.last_correction(tx)
         for meter in by_pk.values():
             _drop_outdated_ends(tx, meter, batches[meter])
     for labels in (False, True):

@@ -7,9 +7,8 @@ import orjson
 from app.analytics.notices import InputError, Notice
 from app.schemas.common import warnings
 from app.schemas.forecasts import FleetForecasts, FleetQuery, ForecastQuery, Refused
-from app.services import paging
+from app.services import paging, recipes
 from app.services.models import cache
-from app.storage import recipes
 from app.storage.artifacts import CorruptArtifactError
 from app.storage.store import Tx
 
@@ -17,9 +16,14 @@ from app.storage.store import Tx
 def forecasts(tx: Tx, query: FleetQuery) -> bytes:
     """A page of `FleetForecasts` as JSON. A model that has none is among the errors and holds up no other."""
     if query.model:
-        names = sorted({name for name in query.model if name > (query.cursor or "")})
+        named = (
+            set(query.model) & set(recipes.ids(tx, "model", query.site)) if query.site else set(query.model)
+        )
+        names = sorted(name for name in named if name > (query.cursor or ""))
     else:
-        names = [row.id for row in recipes.page(tx, "model", after=query.cursor, limit=query.limit + 1)]
+        names = [
+            row.id for row in recipes.rows(tx, "model", query.site, after=query.cursor, limit=query.limit + 1)
+        ]
     chosen, cursor = paging.cut(names, query.limit, str)
     each = ForecastQuery(**query.model_dump(include=set(ForecastQuery.model_fields)))
     key, found, errors = urlencode(each.model_dump(exclude_defaults=True)), [], []

@@ -7,7 +7,7 @@ import pandas as pd
 
 from app.analytics import forecasting, timegrid
 from app.analytics.notices import InputError, Notice
-from app.analytics.timegrid import Step, iso, shift
+from app.analytics.timegrid import HOUR, Step, iso, shift
 from app.schemas.common import Bounded, warnings
 from app.schemas.forecasts import (
     ExplainedPoint,
@@ -19,9 +19,10 @@ from app.schemas.forecasts import (
 )
 from app.services import recipes, versions
 from app.services.meters import series, virtual
-from app.services.meters.freshness import is_overdue
+from app.services.meters.freshness import is_overdue, pace
 from app.services.meters.meter import Meter
 from app.services.models.model import Model, from_spec, measured, needs_worker, planned, readings_end
+from app.services.sites.gauges import outages
 from app.services.versions import Loaded
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
@@ -43,7 +44,10 @@ class Computed:
 def _origin(tx: Tx, model: Model, start: str | None, notices: list[Notice]) -> pd.Timestamp:
     if start is None:
         origin = readings_end(tx, model)
-        if is_overdue(timegrid.micro(origin), model.recipe.resolution):
+        if is_overdue(
+            timegrid.micro(origin),
+            max(model.recipe.resolution, pace(model.meter) or HOUR, key=lambda step: step.nominal),
+        ):
             detail = (
                 f"The readings end at {model.meter.stamp(origin)}, so this forecast starts then, in the "
                 "past. Send the later readings, or name the week that you want with start."
@@ -94,7 +98,9 @@ def compute(tx: Tx, row: RecipeRow, query: ExplanationQuery) -> Computed:
     plans = planned(tx, model, edges, known_by=known_by, undated=True)
     data = replace(measured(tx, model, recent, origin, known_by=known_by), plans=plans)
     result = forecasting.forecast(recipe, state, data, origin)
-    return Computed(row, model, version.number, result, notices + result.warnings, sources)
+    return Computed(
+        row, model, version.number, result, notices + result.warnings + outages(tx, model.drivers), sources
+    )
 
 
 def _step(computed: Computed, resolution: str | None) -> Step:
@@ -127,6 +133,7 @@ def answer(computed: Computed, query: ForecastQuery) -> Forecast:
         **_heading(computed, step),
         level=int(level) if level == int(level) else level,
         resolution=str(step),
+        site=computed.model.meter.spec.get("site"),
         points=[
             {"timestamp": at, "value": value, "lower": low, "upper": high} for at, value, low, high in rows
         ],

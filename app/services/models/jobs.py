@@ -3,9 +3,10 @@
 from typing import Any
 
 from app.schemas.models import BacktestIn, TrainIn
+from app.schemas.trials import DriverTrialIn
 from app.services import recipes
 from app.services.meters.meter import get_meter
-from app.services.models import backtests, training
+from app.services.models import backtests, training, trials
 from app.services.running import Work
 from app.storage.store import Tx
 
@@ -20,3 +21,8 @@ def train(tx: Tx, work: Work) -> dict[str, Any]:
 def backtest(tx: Tx, work: Work) -> dict[str, Any]:
     """Backtest a model."""
     return backtests.run(tx, work.subject, BacktestIn(**work.parameters), work.progress)
+
+
+def try_drivers(tx: Tx, work: Work) -> dict[str, Any]:
+    """Try a model's candidate drivers."""
+    return trials.run(tx, work.subject, DriverTrialIn(**work.parameters), work.progress)

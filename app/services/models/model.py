@@ -24,6 +24,7 @@ from app.schemas.retraining import Retraining
 from app.services.meters import events, judging, plans, series
 from app.services.meters.meter import Meter, named_meters
 from app.services.meters.sharing import Sharing, coarse_period, shared
+from app.services.sites.gauges import is_weather
 from app.storage.store import Tx
 
 RECIPE_FIELDS = ("meter", "algorithm", "settings", "drivers", "resolution", "window", "horizon", "seed")
@@ -84,9 +85,14 @@ def planned(
     spans = events.spans(tx, model.meter, known_by=known_by) if model.patterns else []
     if known_by is not None and not undated:
         spans = [span for span in spans if is_known(span, known_by)]
-    return plans.planned(
+    table = plans.planned(
         tx, model.drivers, edges, known_by=known_by, undated=undated, sharings=_sharings(model, spans)
     )
+    # Readings arrive later than the weather, so a forecast from their end begins with hours that are past.
+    for meter in model.drivers if known_by is None else ():
+        if is_weather(meter.spec):
+            table[meter.id] = series.drivers(tx, [meter], edges)[meter.id].fillna(table[meter.id])
+    return table
 
 
 def needs_worker(model: Model) -> bool:

@@ -25,9 +25,11 @@ def request_many(tx: Tx, body: TrainManyIn) -> Jobs:
     """Queue one training for each of many models."""
     known = recipes.ids(tx, "model")
     chosen = list(dict.fromkeys(body.models or known))
+    at_site = set(recipes.ids(tx, "model", body.site) if body.site else chosen)
     if unknown := sorted(set(chosen) - set(known)):
         raise InputError("unknown_model", f"There is no model {', '.join(unknown[:10])}.")
-    return Jobs(jobs=jobs.submit_many(tx, "models.train", chosen, body.model_dump(exclude={"models"})))
+    chosen, each = [name for name in chosen if name in at_site], body.model_dump(exclude={"models", "site"})
+    return Jobs(jobs=jobs.submit_many(tx, "models.train", chosen, each))
 
 
 def train(

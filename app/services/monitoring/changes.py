@@ -8,7 +8,7 @@ import hashlib
 
 from app.analytics.timegrid import WEEK, micro, shift
 from app.services import versions
-from app.services.meters import virtual
+from app.services.meters import events, virtual
 from app.services.models.model import from_spec, readings_end
 from app.services.monitoring.baseline import MOST_WEEKS
 from app.storage import digests
@@ -26,4 +26,5 @@ def scan_digest(tx: Tx, row: RecipeRow) -> str:
     pasts = [
         (part.spec, digests.of_past(tx, part.pk, start, end + (not part.shape.has_spans))) for part in parts
     ]
-    return hashlib.sha256(repr((row.revision, end, pasts)).encode()).hexdigest()
+    marked = [events.spans(tx, meter) for meter in (model.meter, *model.drivers) if meter.spec.get("site")]
+    return hashlib.sha256(repr((row.revision, end, pasts, marked)).encode()).hexdigest()

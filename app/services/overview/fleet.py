@@ -12,7 +12,7 @@ from app.storage import overview, readings
 from app.storage.store import Tx
 from app.storage.tables import now
 
-Order = Literal["worst", "name", "silence", "error", "anomalies"]
+Order = Literal["worst", "name", "site", "silence", "error", "anomalies"]
 
 
 @dataclass
@@ -44,6 +44,11 @@ class Standing:
         return self.meter.spec["name"] or self.meter.id
 
     @property
+    def site(self) -> str | None:
+        """The id of its site."""
+        return self.meter.spec.get("site")
+
+    @property
     def age(self) -> float:
         """The seconds since its last reading."""
         return 0 if self.latest is None else (now() - self.latest) / MICROS
@@ -52,6 +57,7 @@ class Standing:
 _ORDERS: dict[Order, Callable[[Standing], Any]] = {
     "worst": lambda each: (not each.stale, -each.anomalies, -(each.error or 0), each.latest is None),
     "name": lambda each: each.title.casefold(),
+    "site": lambda each: (each.site is None, each.site, each.title.casefold()),
     "silence": lambda each: (each.latest is None, each.latest),
     "error": lambda each: (each.error is None, -(each.error or 0)),
     "anomalies": lambda each: -each.anomalies,

@@ -1,10 +1,15 @@
-"""What is built on a meter."""
+"""What is built on a meter or a site, and what could be."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
 
 from app.services.meters.meter import Meter
 from app.services.recipes import Kind
-from app.storage import overview
+from app.storage import jobs, overview, sites
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
+
+_MOST_CANDIDATES = 60
 
 
 def recipes_of(tx: Tx, meter: Meter, kind: Kind) -> list[RecipeRow]:
@@ -15,3 +20,32 @@ def recipes_of(tx: Tx, meter: Meter, kind: Kind) -> list[RecipeRow]:
         if (row.kind, row.spec["meter"]) == (kind, meter.id)
     ]
     return sorted(own, key=lambda row: (row.active_version is None, row.id != meter.id))
+
+
+def candidates(tx: Tx, meter: Meter, chosen: Collection[str]) -> list[Meter]:
+    """What could drive a meter: those chosen, then those of its site or of none; energy meters last."""
+    near = (meter.spec.get("site"), None)
+    others = [
+        Meter(*row)
+        for row in overview.meters(tx)
+        if row.id in chosen or (row.id != meter.id and row.spec.get("site") in near)
+    ]
+    others.sort(key=lambda each: (each.id not in chosen, each.measures_energy, each.id))
+    return others[: max(_MOST_CANDIDATES, len(chosen))]
+
+
+@dataclass(frozen=True)
+class Trainings:
+    """How the last trainings of a site's models stand."""
+
+    open: int
+    failed: dict[str, str]
+    """Why, by the id of the model's meter."""
+
+
+def trainings(tx: Tx, site_id: str) -> Trainings:
+    """How the last trainings of a site's models stand."""
+    meters = {row.id: row.spec["meter"] for row in sites.recipes(tx, "model", site_id)}
+    last = overview.last_jobs(tx, "models.train", meters)
+    failed = {meters[job.subject]: job.error["detail"] for job in last if job.error}
+    return Trainings(sum(job.status in jobs.OPEN for job in last), failed)

@@ -1,0 +1,104 @@
+"""Building on a meter: its model's drivers, a savings project, and a batch process."""
+
+from fastapi import Response
+
+from app.analytics.notices import InputError
+from app.console.pages import jobs as job_page
+from app.console.routing import change, view
+from app.console.subject import subject
+from app.console.visit import Visit
+from app.schemas.jobs import JobsQuery
+from app.schemas.models import TrainIn
+from app.schemas.processes import ProcessIn
+from app.schemas.projects import FitIn, ProjectIn
+from app.schemas.trials import DriverTrialIn
+from app.services import jobs
+from app.services.meters.meter import get_meter
+from app.services.models import catalog as models
+from app.services.models import training, trials
+from app.services.overview import uses
+from app.services.processes import catalog as processes
+from app.services.processes import training as process_training
+from app.services.projects import catalog as projects
+from app.services.projects import fits
+from app.storage.store import Tx
+
+
+def drivers_page(visit: Visit, tx: Tx, id: str) -> Response:
+    """A model's drivers to tick, with what the last trial said of each."""
+    shown = subject(visit, tx, id)
+    if not shown.model:
+        return visit.render("meter/untrained.html", subject=shown, tab="/model")
+    asked = JobsQuery(subject=shown.model.id, kind="models.try_drivers", status="succeeded", limit=1)
+    tried = jobs.page(tx, asked).jobs
+    return visit.render(
+        "meter/drivers.html",
+        subject=shown,
+        candidates=uses.candidates(tx, shown.meter, shown.model.spec["drivers"]),
+        trial=tried[0].result if tried else None,
+    )
+
+
+def set_drivers(visit: Visit, tx: Tx, id: str) -> Response:
+    """Try the ticked drivers; or give them to the model, and train it."""
+    ticked, meter = visit.ticked("driver"), models.describe(tx, id).meter
+    if "try" in visit.fields:
+        job = trials.request(tx, id, DriverTrialIn(candidates=ticked or None))
+        return job_page.follow(visit, job, visit.fields.get("back", "/"))
+    models.update(tx, id, {"drivers": ticked})
+    return job_page.follow(
+        visit, training.request(tx, id, TrainIn()), f"/console/meters/{meter}/forecast?model={id}"
+    )
+
+
+def project_form(visit: Visit, tx: Tx, id: str) -> Response:
+    """The form for a savings project on a meter."""
+    shown = subject(visit, tx, id)
+    return visit.render(
+        "meter/new_project.html", subject=shown, candidates=uses.candidates(tx, shown.meter, [])
+    )
+
+
+def create_project(visit: Visit, tx: Tx, id: str) -> Response:
+    """Register a project, and fit its baseline."""
+    fields = visit.fields
+    body = visit.parse(
+        ProjectIn,
+        meter=id,
+        drivers=visit.ticked("driver"),
+        baseline={"start": fields.get("baseline_start"), "end": fields.get("baseline_end")},
+        reporting={"start": fields.get("reporting_start", fields.get("baseline_end"))},
+    )
+    project = projects.create(tx, body)
+    return job_page.follow(visit, fits.request(tx, project.id, FitIn()), f"/console/projects/{project.id}")
+
+
+def process_form(visit: Visit, tx: Tx, id: str) -> Response:
+    """The form for a batch process on a meter."""
+    shown = subject(visit, tx, id)
+    labelled = {
+        each.id: each.spec["name"] or each.id
+        for each in uses.candidates(tx, shown.meter, [])
+        if each.kind == "state"
+    }
+    return visit.render("meter/new_process.html", subject=shown, labelled=labelled)
+
+
+def create_process(visit: Visit, tx: Tx, id: str) -> Response:
+    """Register a process, and train it."""
+    phases = [line.strip() for line in visit.fields.get("phases", "").splitlines() if line.strip()]
+    if not phases:
+        raise InputError("invalid_request", "List the phases in their running order, one on each line.")
+    process = processes.create(tx, visit.parse(ProcessIn, meter=get_meter(tx, id).id, phases=phases))
+    job = process_training.request(tx, process.id, TrainIn())
+    return job_page.follow(visit, job, f"/console/processes/{process.id}")
+
+
+routes = [
+    view("/console/meters/{id}/drivers", drivers_page),
+    change("/console/models/{id}/drivers", set_drivers),
+    view("/console/meters/{id}/new-project", project_form, "admin"),
+    change("/console/meters/{id}/projects", create_project),
+    view("/console/meters/{id}/new-process", process_form, "admin"),
+    change("/console/meters/{id}/processes", create_process),
+]

@@ -1,0 +1,149 @@
+"""Creating and changing many meters, with their models, from a table: all of them or none."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from pydantic import ValidationError
+
+from app.analytics.notices import InputError, Notice
+from app.formats.options import ReadOptions
+from app.formats.parsed import Parsed, Rejection, refuse_rejected
+from app.formats.rows import read_rows
+from app.schemas.bulk import ImportedMeter, ImportedMeters, MeterImportQuery, Outcome
+from app.schemas.common import warnings
+from app.schemas.meters import MeterIn
+from app.schemas.models import ModelIn
+from app.services.errors import invalid
+from app.services.limits import read_limits
+from app.services.meters import catalog, sheet
+from app.services.meters.meter import get_meter
+from app.services.meters.sheet import Row
+from app.services.models import catalog as model_catalog
+from app.services.overview.uses import recipes_of
+from app.services.sites import gauges, weather
+from app.storage import meters, recipes, sites
+from app.storage.store import Tx
+
+_LISTED = 100
+
+
+@dataclass
+class _Report:
+    rejections: list[Rejection] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+    @contextmanager
+    def of(self, row: Row) -> Iterator[None]:
+        """Note what is wrong with a row, and go on to the next."""
+        try:
+            yield
+        except (InputError, ValidationError) as error:
+            refusal = error if isinstance(error, InputError) else invalid(error.errors())
+            self.rejections.append(Rejection(row.number, refusal.code, refusal.detail))
+
+
+def _parts_first(rows: list[Row]) -> list[Row]:
+    """The rows in their order, but with each virtual meter after its parts."""
+    place = {str(row.meter.get("id")): at for at, row in enumerate(rows)}
+    needs = {}
+    for at, row in enumerate(rows):
+        parts = row.meter["parts"] if isinstance(row.meter.get("parts"), list) else []
+        names = [str(part.get("meter")) for part in parts if isinstance(part, dict)]
+        needs[at] = [place[name] for name in names if name in place]
+    try:
+        return [rows[at] for at in TopologicalSorter(needs).static_order()]
+    except CycleError:
+        return rows
+
+
+def _store_meter(tx: Tx, row: Row, site: str | None, report: _Report) -> Outcome:
+    fields = ({"site": site} if site else {}) | row.meter
+    stored = meters.find(tx, str(fields.get("id", "")))
+    if stored is None:
+        made = catalog.create(tx, MeterIn.model_validate(fields))
+        report.notices += [Notice(each.code, each.detail) for each in made.warnings]
+        return "created"
+    before = catalog.describe(tx, stored.id)
+    report.notices += catalog.change(tx, stored, fields, None)
+    return "unchanged" if catalog.describe(tx, stored.id) == before else "updated"
+
+
+def _with_weather(tx: Tx, drivers: Any) -> None:
+    """Make the weather gauges that a model names, if their site's weather is fetched."""
+    for name in drivers if isinstance(drivers, list) and gauges.is_configured(tx) else ():
+        site = sites.find(tx, str(name).rpartition(".")[0])
+        if site and name in gauges.variables(site):
+            weather.ensure_gauges(tx, site)
+
+
+def _store_model(tx: Tx, row: Row, query: MeterImportQuery) -> tuple[str, Outcome] | None:
+    meter = get_meter(tx, row.meter["id"])
+    if row.model is None or not (row.model or (query.models and meter.measures_energy)):
+        return None
+    own = recipes_of(tx, meter, "model")
+    model_id = row.model.get("id") or (own[0].id if own else meter.id)
+    stored = recipes.find(tx, "model", model_id)
+    fields = (
+        row.model
+        if stored
+        else {"drivers": [name for name in query.drivers or [] if name != meter.id]} | row.model
+    )
+    _with_weather(tx, fields.get("drivers"))
+    if stored is None:
+        model_catalog.create(tx, ModelIn.model_validate(fields | {"id": model_id, "meter": meter.id}))
+        return model_id, "created"
+    if stored.spec["meter"] != meter.id:
+        raise InputError(
+            "already_exists", f"The model {model_id} is that of the meter {stored.spec['meter']}."
+        )
+    if all(stored.spec[name] == value for name, value in fields.items()):
+        return model_id, "unchanged"
+    model_catalog.update(tx, model_id, fields)
+    return model_id, "updated"
+
+
+def _refuse(report: _Report) -> None:
+    listed = sorted(report.rejections, key=lambda each: each.row)
+    refuse_rejected(Parsed({}, listed[:_LISTED], rejected=len(listed)), "Nothing was stored.")
+
+
+def import_table(tx: Tx, content: bytes, query: MeterImportQuery) -> ImportedMeters:
+    """Store a table of meters. An empty cell leaves its field as it is, or at its default."""
+    options = ReadOptions(sheet=query.sheet, encoding=query.encoding).check()
+    table, notices = read_rows(content, options, read_limits(tx))
+    rows, report = sheet.rows_of(table), _Report(notices=notices)
+    counts = Counter(row.meter.get("id") for row in rows)
+    outcomes: dict[int, Outcome] = {}
+    for row in _parts_first(rows):
+        with report.of(row):
+            if (name := row.meter.get("id")) and counts[name] > 1:
+                raise InputError("duplicate_meter", f"The meter {name[:128]} has several rows.")
+            outcomes[row.number] = _store_meter(tx, row, query.site, report)
+    _refuse(report)
+    imported = []
+    for row in rows:
+        with report.of(row):
+            model, outcome = _store_model(tx, row, query) or (None, None)
+            fields = {
+                "id": row.meter["id"],
+                "outcome": outcomes[row.number],
+                "model": model,
+                "model_outcome": outcome,
+            }
+            imported.append(ImportedMeter(row=row.number, **fields))
+    _refuse(report)
+    if query.dry_run:
+        tx.roll_back()
+    totals = Counter(outcomes.values())
+    return ImportedMeters(
+        created=totals["created"],
+        updated=totals["updated"],
+        unchanged=totals["unchanged"],
+        dry_run=query.dry_run,
+        meters=imported,
+        warnings=warnings(report.notices)[:_LISTED],
+    )

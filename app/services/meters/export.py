@@ -1,0 +1,51 @@
+"""The readings of many meters as one long table, a page at a time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from app.schemas.bulk import ExportQuery
+from app.schemas.readings import ReadingsQuery
+from app.services.errors import NotFoundError
+from app.services.meters import readings
+from app.services.meters.meter import from_row, named_meters
+from app.services.sites.inheritance import get_site
+from app.storage import meters, sites
+from app.storage.store import Store, Tx
+
+_PAGE = 20_000
+
+
+def chosen(tx: Tx, query: ExportQuery) -> list[str]:
+    """The ids of the meters that a query asks for, once it is known that all can be answered."""
+    site = query.site and get_site(tx, query.site, in_path=False).id
+    if query.meter:
+        named = named_meters(tx, sorted(set(query.meter)))
+    else:
+        named = [from_row(row) for row in (sites.meters(tx, site) if site else meters.page(tx))]
+    for meter in named:
+        meter.span(query)
+    return [meter.id for meter in named if site in (None, meter.spec.get("site"))]
+
+
+def headings(query: ExportQuery) -> list[str]:
+    """The table's columns."""
+    return ["meter", "timestamp", "value", "unit", "coverage" if query.resolution else "quality"]
+
+
+def page(
+    store: Store, meter_id: str, query: ExportQuery, cursor: str | None
+) -> tuple[Iterator[list[Any]], str | None]:
+    """One page of a meter's rows and the next one's cursor, in a transaction of its own."""
+    asked = ReadingsQuery(
+        **query.model_dump(include={"start", "end", "resolution"}), limit=_PAGE, cursor=cursor
+    )
+    try:
+        with store.transaction() as tx:
+            answer = readings.page(tx, meter_id, asked)
+    except NotFoundError:  # It has just been deleted.
+        return iter(()), None
+    points: list[Any] = answer.readings
+    last = headings(query)[-1]
+    return (
+        [meter_id, each["timestamp"], each["value"], answer.unit, each.get(last)] for each in points
+    ), answer.next

@@ -1,0 +1,1 @@
+"""Mending stored readings. Every value that is replaced stays among the corrections."""

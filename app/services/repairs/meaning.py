@@ -1,0 +1,109 @@
+"""Giving a meter that holds readings another unit or zone. The caller has locked the meter."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.analytics import timegrid, units
+from app.analytics.notices import InputError, Notice
+from app.analytics.timegrid import from_micros, to_micros
+from app.services.errors import ConflictError
+from app.services.meters.marking import AnyEventRow
+from app.services.meters.meter import Meter
+from app.services.repairs import outdated
+from app.storage import events, imports, readings, repairs
+from app.storage.readings import Points, Rows
+from app.storage.store import Tx
+
+Times = NDArray[np.int64]
+_LOT = 200_000
+
+
+def _lots(tx: Tx, meter: Meter) -> Iterator[Rows]:
+    start = None
+    while len(
+        (rows := readings.read(tx, meter.pk, start, None, labels=meter.kind == "state", limit=_LOT)).times
+    ):
+        yield rows
+        start = int(rows.times[-1]) + 1
+
+
+def _rewrite(tx: Tx, meter: Meter, change: Callable[[Rows], Rows]) -> int:
+    """Replace all of a meter's readings, and forget its imports. Gives how many readings were dropped."""
+    lots = list(_lots(tx, meter))
+    if not lots:
+        return 0
+    old = Rows(
+        *(np.concatenate([getattr(lot, name) for lot in lots]) for name in ("times", "values", "quality"))
+    )
+    new = change(old)
+    readings.retire(tx, meter.pk)
+    readings.add(tx, Points(np.full(len(new.times), meter.pk), new.times, new.values, new.quality))
+    imports.forget(tx, meter.pk)
+    return len(old.times) - len(new.times)
+
+
+def change_unit(tx: Tx, meter: Meter, unit: str, *, reinterpret: bool) -> list[Notice]:
+    """Convert what a meter holds to a new unit; or, with `reinterpret`, leave its numbers as they are."""
+    old = meter.shape.unit
+    if not reinterpret and meter.kind != "state":
+        if not units.compatible(old, unit):
+            detail = (
+                f"{old} cannot become {unit}. If the numbers always were in {unit}, set reinterpret=true."
+            )
+            raise InputError("unit_mismatch", detail)
+        for whole in repairs.wholes(tx, meter.pk):
+            if any(part["meter"] == meter.id and part["weight"] is not None for part in whole.spec["parts"]):
+                detail = f"The meter {whole.id} weights {meter.id} in {old}; take it out of its parts first."
+                raise ConflictError("in_use", detail)
+        addend, one = units.convert(np.array([0.0, 1.0]), old, unit).tolist()
+        _rewrite(
+            tx, meter, lambda rows: Rows(rows.times, units.convert(rows.values, old, unit), rows.quality)
+        )
+        repairs.convert_values(tx, meter.pk, one - addend, addend)
+    return outdated.retire(tx, meter.pk)
+
+
+def _same_clock_times(times: Times, old: str, new: str) -> Times:
+    """The instants at which one zone's clock shows what another's showed."""
+    return to_micros(timegrid.localize(from_micros(times, old).tz_localize(None), new))
+
+
+def _on_other_clock(rows: Rows, old: str, new: str) -> Rows:
+    """The readings at the same clock times, but for those that the new clock skips or the old repeats."""
+    wall = from_micros(rows.times, old).tz_localize(None)
+    moved = timegrid.localize(wall, new)
+    times, first = np.unique(to_micros(moved)[exists := moved.tz_localize(None) == wall], return_index=True)
+    return Rows(times, rows.values[exists][first], rows.quality[exists][first])
+
+
+def move_events(rows: Iterable[AnyEventRow], old: str, new: str) -> None:
+    """Move events to the same clock times in another zone."""
+    for row in rows:
+        start, end = _same_clock_times(np.array([row.start, row.end or row.start]), old, new).tolist()
+        row.start, row.end = start, row.end and max(end, start + 1)
+
+
+def change_zone(tx: Tx, meter: Meter, zone: str, *, reinterpret: bool | None) -> list[Notice]:
+    """With `reinterpret`, move what a meter holds to the same clock times in a new zone."""
+    old, extent = meter.timezone, readings.extent(tx, meter.pk)
+    if reinterpret:
+        lost = _rewrite(tx, meter, partial(_on_other_clock, old=old, new=zone))
+        repairs.move_plans(tx, meter.pk, partial(_same_clock_times, old=old, new=zone))
+        move_events(events.touching(tx, meter.pk), old, zone)
+        detail = (
+            f"{lost:,} readings of {meter.id} have no time of their own in {zone}, as its clocks change on "
+            "other days. They are among the corrections."
+        )
+        return [Notice("readings_dropped", detail)] * bool(lost) + outdated.notices(tx, [meter.pk])
+    if extent is None:
+        return []
+    was, now = (f"{timegrid.moment(extent[1], name):%H:%M}" for name in (old, zone))
+    detail = (
+        f"The readings of {meter.id} keep their instants, so the one at {was} in {old} is now at {now} "
+        f"in {zone}, and shifts and days move with it. If they were sent in local time without an offset, "
+        "change the zone back, and then change it with reinterpret=true."
+    )
+    return [Notice("readings_not_moved", detail)] * (reinterpret is None) + outdated.notices(tx, [meter.pk])

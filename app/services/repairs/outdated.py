@@ -1,0 +1,50 @@
+"""The versions that learnt from readings which have since been repaired."""
+
+from collections.abc import Iterable, Sequence
+
+from app.analytics.notices import Notice
+from app.schemas.models import TrainIn
+from app.services import jobs
+from app.storage import recipes, repairs
+from app.storage.store import Tx
+from app.storage.tables.recipes import RecipeRow
+
+_NAMED = 10
+
+
+def _users(tx: Tx, pks: Iterable[int]) -> Sequence[RecipeRow]:
+    """The trained recipes that use one of the meters, or a virtual meter that it is a part of."""
+    meters, level = set(pks), set(pks)
+    while level := {whole.pk for pk in level for whole in repairs.wholes(tx, pk)} - meters:
+        meters |= level
+    return repairs.trained_on(tx, meters)
+
+
+def _names(rows: Sequence[RecipeRow]) -> str:
+    more = f" and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else ""
+    return ", ".join(f"{row.kind} {row.id}" for row in rows[:_NAMED]) + more
+
+
+def notices(tx: Tx, pks: Sequence[int]) -> list[Notice]:
+    """The warning about what may have learnt from those meters' old values."""
+    rows = _users(tx, pks)
+    detail = f"These may have learnt from the old values, so train or fit them again: {_names(rows)}."
+    return [Notice("versions_outdated", detail)] if rows else []
+
+
+def retire(tx: Tx, pk: int) -> list[Notice]:
+    """Deactivate the versions that would answer in a meter's old unit, and queue the models' training."""
+    rows = _users(tx, [pk])
+    for row in rows:
+        recipes.touch(tx, row)
+        row.active_version = None
+    tx.session.flush()
+    jobs.submit_many(
+        tx, "models.train", [row.id for row in rows if row.kind == "model"], TrainIn().model_dump()
+    )
+    detail = (
+        f"These learnt in the old unit, and now have no active version: {_names(rows)}. Models are being "
+        "trained again. Fit projects and train processes again, check any price per unit, and activate no "
+        "older version."
+    )
+    return [Notice("versions_retired", detail)] if rows else []

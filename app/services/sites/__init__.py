@@ -1,0 +1,1 @@
+"""Sites: what their meters share, and their weather."""

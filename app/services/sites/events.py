@@ -1,0 +1,69 @@
+"""Marking spans on all of a site's meters."""
+
+from typing import Any
+
+from app.analytics.notices import InputError
+from app.schemas.common import SpanPageQuery
+from app.schemas.events import EventIn, SiteEvent, SiteEvents
+from app.services.errors import NotFoundError
+from app.services.meters import marking
+from app.services.sites.inheritance import get_site
+from app.storage import meters, sites
+from app.storage.store import Tx
+from app.storage.tables.sites import SiteEventRow, SiteRow
+
+
+def _answer(site: SiteRow, row: marking.AnyEventRow) -> SiteEvent:
+    return SiteEvent(**marking.fields(row, site.spec["timezone"]), site=site.id)
+
+
+def _to_change(tx: Tx, site_id: str, adjustment: float | None = None) -> SiteRow:
+    """A site with its lock, and with what was computed from its meters marked as stale."""
+    site = get_site(tx, site_id, lock=True)
+    if adjustment is not None:
+        raise InputError("invalid_event", "An adjustment is in one meter's unit: mark it on that meter.")
+    meters.touch(tx, [row.pk for row in sites.meters(tx, site_id)])
+    return site
+
+
+def _get(tx: Tx, site: SiteRow, event_id: str) -> SiteEventRow:
+    row = sites.find_event(tx, site.pk, event_id)
+    if row is None:
+        raise NotFoundError("unknown_event", f"The site {site.id} has no event {event_id!r}.")
+    return row
+
+
+def create(tx: Tx, site_id: str, body: EventIn) -> SiteEvent:
+    """Mark a span. Sending the same event again changes nothing."""
+    site = _to_change(tx, site_id, body.adjustment)
+    columns = marking.columns(body, site.spec["timezone"])
+    row = sites.find_event(tx, site.pk, columns["id"])
+    if row is None:
+        tx.add(row := SiteEventRow(site=site.pk, **columns))
+    marking.refuse_other(row, columns)
+    return _answer(site, row)
+
+
+def describe(tx: Tx, site_id: str, event_id: str) -> SiteEvent:
+    """One event."""
+    site = get_site(tx, site_id)
+    return _answer(site, _get(tx, site, event_id))
+
+
+def page(tx: Tx, site_id: str, query: SpanPageQuery) -> SiteEvents:
+    """A page of the events that overlap a span."""
+    site = get_site(tx, site_id)
+    rows, cursor = marking.page(sites.events(tx, site_id), query, site.spec["timezone"])
+    return SiteEvents(events=[_answer(site, row) for row in rows], next=cursor)
+
+
+def update(tx: Tx, site_id: str, event_id: str, changes: dict[str, Any]) -> SiteEvent:
+    """Change an event."""
+    site = _to_change(tx, site_id, changes.get("adjustment"))
+    marking.change(row := _get(tx, site, event_id), changes, site.spec["timezone"])
+    return _answer(site, row)
+
+
+def delete(tx: Tx, site_id: str, event_id: str) -> None:
+    """Delete an event."""
+    tx.delete(_get(tx, _to_change(tx, site_id), event_id))

@@ -1,0 +1,16 @@
+"""The jobs of sites."""
+
+from typing import Any
+
+from app.schemas.sites import WeatherIn
+from app.services.running import Work
+from app.services.sites.weather import refresh
+from app.storage import sites
+from app.storage.store import Tx
+
+
+def weather(tx: Tx, work: Work) -> dict[str, Any]:
+    """Fetch a site's weather."""
+    if work.parameters.get("scheduled") and sites.find(tx, work.subject) is None:
+        return {"site": work.subject, "meters": [], "jobs": [], "warnings": []}
+    return refresh(tx, work.subject, WeatherIn(train=work.parameters.get("train", False)), work.progress)

@@ -1,0 +1,118 @@
+"""Asking Open-Meteo, or a copy of it, for a place's hourly weather."""
+
+import re
+import time
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+import httpx
+import numpy as np
+import orjson
+import pandas as pd
+
+from app.analytics import units
+from app.analytics.notices import InputError
+from app.analytics.timegrid import MICROS, to_micros
+from app.services.sites.gauges import Variable
+
+MOST_PAST_DAYS = 92
+FORECAST_DAYS = 16
+"""The limits of the forecast API."""
+_SECONDS = 60
+_LARGEST_ANSWER = 16 * 2**20
+_LIMIT_WAITS = {"minutely": 60, "hourly": 3600, "daily": 6 * 3600}
+"""Seconds to wait after a 429, by the limit that its reason names."""
+_LAST_ALLOWED = re.compile(r"out of allowed range from \d{4}-\d\d-\d\d to (\d{4}-\d\d-\d\d)")
+
+
+class WeatherError(Exception):
+    """No weather came. The text says why, and never holds the address, which may hold a key."""
+
+    def __init__(self, detail: str, wait_seconds: float = 0) -> None:
+        super().__init__(detail)
+        self.wait_seconds = wait_seconds
+
+
+def _refusal(response: httpx.Response, body: bytes, key: str) -> WeatherError:
+    reason = ""
+    with suppress(orjson.JSONDecodeError, KeyError, TypeError):
+        reason = " ".join(str(orjson.loads(body)["reason"]).split())
+    reason = (reason.replace(key, "***") if key else reason).replace("\0", "")[:300]
+    asked = response.headers.get("retry-after", "")
+    waits = [seconds for limit, seconds in _LIMIT_WAITS.items() if limit in reason.lower()]
+    return WeatherError(
+        f"The service answered {response.status_code}" + (f': "{reason}".' if reason else "."),
+        int(asked) if asked.isascii() and asked.isdigit() and len(asked) < 7 else max(waits, default=0),
+    )
+
+
+def _get(address: str, parameters: dict[str, Any]) -> Any:
+    """The JSON at an address whose own parameters, such as `apikey`, are kept."""
+    body, deadline = b"", time.monotonic() + _SECONDS
+    try:
+        url = httpx.URL(address).copy_merge_params(parameters)
+        with httpx.stream("GET", url, timeout=_SECONDS) as response:
+            for chunk in response.iter_bytes():
+                body += chunk
+                if len(body) > _LARGEST_ANSWER or time.monotonic() > deadline:
+                    raise WeatherError("The service's answer is too large or too slow.")
+    except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
+        raise WeatherError(f"The service cannot be reached ({type(error).__name__}).") from None
+    if response.status_code != httpx.codes.OK:
+        raise _refusal(response, body, url.params.get("apikey", ""))
+    try:
+        return orjson.loads(body)
+    except orjson.JSONDecodeError:
+        raise WeatherError("The answer is not JSON: check the address, and any proxy.") from None
+
+
+def _series(answer: Any, variable: Variable) -> pd.Series:
+    """A variable's values by the microsecond at which their hour starts, without those that are null."""
+    hourly = answer["hourly"]
+    if hourly["time"] and isinstance(hourly["time"][0], str):
+        wall = to_micros(pd.DatetimeIndex(hourly["time"]))
+        times = wall - int(answer.get("utc_offset_seconds", 0)) * MICROS
+    else:
+        times = np.array(hourly["time"], dtype=np.int64) * MICROS
+    values = np.array(hourly[variable.name], dtype=float)
+    unit = answer.get("hourly_units", {}).get(variable.name, variable.unit)
+    series = pd.Series(
+        units.convert(values, unit, variable.unit), times - variable.stamped_at_end * 3600 * MICROS
+    )
+    return series[~series.index.duplicated()].dropna().sort_index()
+
+
+def _hourly(
+    address: str, place: dict[str, float], wanted: dict[str, Variable], **span: Any
+) -> dict[str, pd.Series]:
+    names = ",".join(variable.name for variable in wanted.values())
+    answer = _get(address, place | span | {"hourly": names, "timezone": "GMT"})
+    try:
+        return {gauge: _series(answer, variable) for gauge, variable in wanted.items()}
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError, InputError):
+        raise WeatherError(f"The answer has no hourly {names}: check the address.") from None
+
+
+def archive(
+    address: str, place: dict[str, float], wanted: dict[str, Variable], first: date, last: date
+) -> dict[str, pd.Series]:
+    """Each gauge's hours from the first to the last day in UTC, as far as the archive has them yet."""
+    try:
+        return _hourly(address, place, wanted, start_date=first.isoformat(), end_date=last.isoformat())
+    except WeatherError as error:
+        allowed = _LAST_ALLOWED.search(str(error))
+        if not allowed or allowed[1] >= last.isoformat():
+            raise
+    if allowed[1] < first.isoformat():
+        return {gauge: pd.Series([], index=pd.Index([], dtype=np.int64), dtype=float) for gauge in wanted}
+    return _hourly(address, place, wanted, start_date=first.isoformat(), end_date=allowed[1])
+
+
+def forecast(
+    address: str, place: dict[str, float], wanted: dict[str, Variable], past_days: int
+) -> dict[str, pd.Series]:
+    """Each gauge's hours from so many days ago to the end of the forecast."""
+    return _hourly(
+        address, place, wanted, past_days=min(past_days, MOST_PAST_DAYS), forecast_days=FORECAST_DAYS
+    )

@@ -1,0 +1,76 @@
+"""Queries on sites, their events, and what belongs to them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Select, func, select, update
+
+from app.storage.store import Tx
+from app.storage.tables.meters import MeterRow
+from app.storage.tables.recipes import RecipeRow
+from app.storage.tables.sites import SiteEventRow, SiteRow
+
+_SITE = MeterRow.spec["site"].as_string()
+
+
+def find(tx: Tx, site_id: str, *, lock: bool = False) -> SiteRow | None:
+    """The site of that id. With `lock`, nobody else changes it or adds a meter until the transaction ends."""
+    if lock:
+        tx.connection.execute(update(SiteRow).filter_by(id=site_id).values(created_at=SiteRow.created_at))
+    return tx.session.scalar(select(SiteRow).filter_by(id=site_id).execution_options(populate_existing=lock))
+
+
+def page(tx: Tx, *, after: str | None = None, limit: int | None = None) -> Sequence[SiteRow]:
+    """Sites in order of id."""
+    query = select(SiteRow).where(SiteRow.id > (after or "")).order_by(SiteRow.id).limit(limit)
+    return tx.session.scalars(query).all()
+
+
+def meter_ids(site_id: str) -> Select[Any]:
+    """A subquery for the ids of a site's meters."""
+    return select(MeterRow.id).where(site_id == _SITE)
+
+
+def meters(tx: Tx, site_id: str, *, after: str | None = None, limit: int | None = None) -> Sequence[MeterRow]:
+    """A site's meters in order of id."""
+    query = select(MeterRow).where(site_id == _SITE, MeterRow.id > (after or ""))
+    return tx.session.scalars(query.order_by(MeterRow.id).limit(limit)).all()
+
+
+def meter_counts(tx: Tx) -> dict[str, int]:
+    """How many meters each site has, if any."""
+    named = select(_SITE.label("site")).subquery()
+    query = select(named.c.site, func.count()).where(named.c.site.is_not(None)).group_by(named.c.site)
+    return {row[0]: row[1] for row in tx.connection.execute(query)}
+
+
+def recipes(
+    tx: Tx, kind: str, site_id: str, *, after: str | None = None, limit: int | None = None
+) -> Sequence[RecipeRow]:
+    """The recipes of one kind whose meter is a site's, in order of id."""
+    own = RecipeRow.spec["meter"].as_string().in_(meter_ids(site_id))
+    query = select(RecipeRow).where(RecipeRow.kind == kind, RecipeRow.id > (after or ""), own)
+    return tx.session.scalars(query.order_by(RecipeRow.id).limit(limit)).all()
+
+
+def find_event(tx: Tx, pk: int, event_id: str) -> SiteEventRow | None:
+    """A site's event of that id."""
+    return tx.session.get(SiteEventRow, (pk, event_id))
+
+
+def events(tx: Tx, site_id: str) -> Sequence[SiteEventRow]:
+    """A site's events, earliest first."""
+    query = select(SiteEventRow).join(SiteRow).where(SiteRow.id == site_id)
+    return tx.session.scalars(query.order_by(SiteEventRow.start, SiteEventRow.id)).all()
+
+
+def due_for_weather(tx: Tx, time: int) -> Sequence[str]:
+    """The ids of the sites with coordinates whose weather is due."""
+    located = SiteRow.spec["latitude"].as_float().is_not(None)
+    return tx.connection.scalars(select(SiteRow.id).where(located, SiteRow.weather_due_at <= time)).all()
+
+
+def claim_weather(tx: Tx, site_id: str, time: int, next_due: int) -> bool:
+    """Put off a site's next fetch, if one is due. Of several workers, one succeeds."""
+    due = update(SiteRow).where(SiteRow.id == site_id, SiteRow.weather_due_at <= time)
+    return bool(tx.connection.execute(due.values(weather_due_at=next_due)).rowcount)
