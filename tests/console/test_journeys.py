@@ -216,7 +216,7 @@ def test_every_page_fits_a_phone(open_tab, api):
     api.job("/v1/models/plant/runs")
     api.job("/v1/models/plant/backtests", {"weeks": 2})
     tab = open_tab(viewport={"width": 360, "height": 740}, color_scheme="dark", has_touch=True)
-    meter = [f"meters/plant{name}" for name in ("", "/forecast", "/quality", "/model")]
+    meter = [f"meters/plant{name}" for name in ("", "/forecast", "/base-load", "/quality", "/model")]
     others = [
         "",
         "anomalies",

@@ -1,0 +1,121 @@
+"""A meter's base load and its use out of hours, by day and as shares of its year."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from app.analytics import timegrid, units
+from app.analytics.detectors.runs import runs
+from app.analytics.idle.days import DayGrid
+from app.analytics.idle.series import LEAST_WEEKS, YEAR_DAYS, IdleUse, idle_use
+from app.analytics.notices import InputError, Notice
+from app.analytics.quality.judgement import touched
+from app.analytics.resample import LEVELS
+from app.analytics.site import marked
+from app.analytics.timegrid import DAY, Step, iso, shift
+from app.schemas.base_load import BaseLoad, IdleSpan, IdleYear
+from app.schemas.common import SpanQuery, warnings
+from app.schemas.meters import WEEKDAYS
+from app.services.meters import events, judging, series, virtual
+from app.services.meters.meter import Meter, get_meter
+from app.storage.store import Tx
+
+_AMOUNTS = ["total", "base_use", "out_of_hours"]
+_LEAD_DAYS = 63
+"""The weeks before a day show its week's base load, and whether the site stood still on it."""
+_WHOLE = 0.999
+_MOST_OF_A_YEAR = 0.9
+
+
+def _step(tx: Tx, meter: Meter, first: pd.Timestamp) -> Step:
+    """An hour, or the time between the readings if that is longer."""
+    if meter.kind in LEVELS:
+        raise InputError("not_an_amount", f"{meter.id} is a {meter.kind} meter; only use has a base load.")
+    steps = (judging.judged_step(tx, part, first) for part, _ in virtual.leaves(tx, meter))
+    step = max(steps, key=lambda each: each.nominal)
+    if step.nominal > DAY.nominal:
+        detail = f"A base load needs a reading a day or more, and {meter.id} has one every {step}."
+        raise InputError("resolution_too_coarse", detail)
+    return step
+
+
+def _idle_spans(use: IdleUse) -> list[IdleSpan]:
+    def clock(slot: int) -> str:
+        return "{:02}:{:02}".format(*divmod(slot * 1440 // use.idle.shape[1], 60))
+
+    return [
+        IdleSpan(weekday=weekday, start=clock(start), end=clock(end))
+        for weekday, slots in zip(WEEKDAYS, use.idle, strict=True)
+        for start, end in runs(slots)
+    ]
+
+
+def _year(meter: Meter, use: IdleUse, end: pd.Timestamp) -> IdleYear:
+    days = use.days.iloc[-YEAR_DAYS:]
+    total, base_use, out_of_hours = days[_AMOUNTS].sum()
+    # A share means nothing where exports cancel part of the use.
+    has_shares = total > 0 and use.base_load >= 0
+    return IdleYear(
+        start=meter.stamp(days.index[0]),
+        end=meter.stamp(end),
+        measured_days=round(days["coverage"].sum(), 1),
+        base_load=use.base_load,
+        total=total,
+        base_use=base_use,
+        base_share=base_use / total if has_shares else None,
+        out_of_hours=out_of_hours,
+        out_of_hours_share=out_of_hours / total if has_shares else None,
+    )
+
+
+def _notices(use: IdleUse, year: IdleYear, step: Step) -> list[Notice]:
+    doubts = {
+        "partial_year": year.measured_days < _MOST_OF_A_YEAR * YEAR_DAYS
+        and f"The year's figures rest on {year.measured_days:g} measured days, and may miss a season. "
+        "Send a whole year of readings for its true shares.",
+        "no_idle_hours": not use.idle.any()
+        and "The load is much the same around the clock, so only standstills count as out of hours.",
+        "coarse_readings": step.nominal > 3 * 3600
+        and f"Readings every {step} cannot show the lowest hours, so the base load is that of the lowest "
+        "readings. Send hourly readings for the true one.",
+        "exports": year.base_share is None
+        and "The meter exports, or reads nothing, so it has no shares. Use a meter of the site's use alone.",
+    }
+    return [Notice(code, detail) for code, detail in doubts.items() if detail]
+
+
+def report(tx: Tx, meter_id: str, query: SpanQuery) -> BaseLoad:
+    """The days of a span that lie within the readings; by default the last 52 weeks of those."""
+    meter = get_meter(tx, meter_id)
+    first, last = series.required_extent(tx, meter)
+    step = _step(tx, meter, first)
+    asked_start, asked_end = (None if time is None else meter.moment(time) for time in meter.span(query))
+    end = timegrid.ceil(max(min(asked_end or last, last), first), DAY)
+    year_start = shift(end, DAY, -YEAR_DAYS)
+    start = timegrid.floor(asked_start or year_start, DAY)
+    since = max(shift(min(start, year_start), DAY, -_LEAD_DAYS), timegrid.floor(first, DAY))
+    edges, spans = series.grid(tx, since, end, step), events.spans(tx, meter)
+    values = series.values(tx, meter, edges) if len(edges) > 1 else pd.Series(dtype=float)
+    suspects = judging.on_grid(tx, meter, values, step, spans, hindsight=True)
+    amounts = values.mask(touched(edges, suspects) | marked(edges[:-1], spans, ["fault"])).to_numpy(float)
+    measured = np.isfinite(amounts[edges[:-1] >= year_start]).sum() * step.nominal / DAY.nominal
+    if measured < 7 * LEAST_WEEKS:
+        raise InputError(
+            "insufficient_history",
+            f"Idle hours are read from at least two weeks (14 days) of readings, and {meter.id} has "
+            f"{int(measured)} days in the year up to {meter.stamp(end)}.",
+        )
+    use = idle_use(DayGrid.of(edges, step), amounts)
+    days, year = use.days[use.days.index >= start].copy(), _year(meter, use, end)
+    days.loc[days["coverage"] < _WHOLE, _AMOUNTS] = np.nan
+    rows: Any = days.astype(object).where(days.notna(), None).assign(timestamp=iso(days.index))
+    return BaseLoad(
+        meter=meter.id,
+        unit=meter.unit,
+        rate_unit=units.per_hour(meter.unit),
+        year=year,
+        idle=_idle_spans(use),
+        days=rows.to_dict("records"),
+        warnings=warnings(_notices(use, year, step) + judging.notices(suspects)),
+    )
