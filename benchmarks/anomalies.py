@@ -3,11 +3,12 @@
     python -m benchmarks.anomalies FOLDER [--turns 2] [--detectors auto spc] [--cache FOLDER]
 
 The baseline and the detectors are those behind `GET /v1/models/{id}/anomalies`, for a default model without
-drivers. Baselines are made from the planted readings, so a fault bears on the weeks after it.
+drivers. Baselines are made from the planted readings, so a fault bears on the weeks after it. A fault is
+found by an alarm that overlaps it and that the untouched series does not have; `with_chance` counts any.
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -22,23 +23,53 @@ from benchmarks.planted import KINDS, Plant, plant
 from benchmarks.sites import HORIZON, SiteData, load_sites
 
 SENSITIVITIES = (0.3, 0.45, 0.6, 0.8, 1, 1.25, 1.5, 2, 3)
+_COLUMNS = ["expected", "scale"]
+_SAME_START_HOURS = 24
+
+
+def kept_baseline(
+    cache: Path | None, name: str, values: pd.Series, times: pd.Index, compute: Callable[[], pd.DataFrame]
+) -> pd.DataFrame:
+    """The baseline of some readings at some times, from the cache if it is there."""
+    file = cache and cache / f"{name}-{pd.util.hash_pandas_object(values).sum():x}.npy"
+    if file and file.exists():
+        return pd.DataFrame(np.load(file), times, _COLUMNS)
+    baseline = compute().loc[times, _COLUMNS]
+    if file:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        np.save(file, baseline.to_numpy())
+    return baseline
 
 
 def evidence(data: SiteData, values: pd.Series, cache: Path | None) -> Evidence:
     """A site's readings beside their baseline, over its test weeks and those that detectors learn from."""
     inputs = Inputs(data.site, values)
     start = min(table.context_start(data.first_origin, Options(detector=name)) for name in table.DETECTORS)
-    file = cache and cache / f"{data.name}-{pd.util.hash_pandas_object(values).sum():x}.npy"
     end = shift(data.first_origin, WEEK, data.weeks)
-    times, columns = values[start:end].index[values[start:end].index < end], ["expected", "scale"]
-    if file and file.exists():
-        baseline = pd.DataFrame(np.load(file), times, columns)
-    else:
-        baseline = expectations(Recipe(), without_faults(inputs, HOUR), start, end).loc[times, columns]
-        if file:
-            file.parent.mkdir(parents=True, exist_ok=True)
-            np.save(file, baseline.to_numpy())
+    times = values.index[(values.index >= start) & (values.index < end)]
+    baseline = kept_baseline(
+        cache,
+        data.name,
+        values,
+        times,
+        lambda: expectations(Recipe(), without_faults(inputs, HOUR), start, end),
+    )
     return table.gather(inputs, HOUR, baseline, data.first_origin)
+
+
+def single(findings: list[Finding]) -> list[Finding]:
+    """The alarms with folds taken apart, so that the time between two spikes finds nothing."""
+    return [part for each in findings for part in each.parts or [each]]
+
+
+def is_new(alarm: Finding, untouched: list[Finding]) -> bool:
+    """Whether the untouched series has no such alarm: none that overlaps it and starts within a day of it."""
+    return not any(
+        abs(each.start - alarm.start) <= _SAME_START_HOURS
+        and each.start < alarm.end
+        and each.end > alarm.start
+        for each in untouched
+    )
 
 
 def cases(data: SiteData, turns: int, seed: int, cache: Path | None) -> list[tuple[Evidence, list[Plant]]]:
@@ -65,28 +96,29 @@ def outcomes(site: list[tuple[Evidence, list[Plant]]], options: Options) -> Iter
     """A record for each series and for each planted fault."""
     untouched: list[Finding] = []
     for seen, plants in site:
-        findings = [each for each in table.detect(seen, options).findings if each.end > seen.first]
+        alarms = [each for each in table.detect(seen, options).findings if each.end > seen.first]
+        findings = single(alarms)
         untouched = findings if not plants else untouched
-        raised = {each for fault in plants for each in _over(findings, fault)}
+        raised = [each for each in alarms if any(_over(single([each]), fault) for fault in plants)]
         covered = np.zeros(len(seen.value), dtype=bool)
         for each in findings:
             covered[each.start : each.end] = True
         weeks = (len(seen.value) - seen.first) / HORIZON
         yield {
             "kind": "planted" if plants else "untouched",
-            "alarms": len(findings) - len(raised),
+            "alarms": len(alarms) - len(raised),
             "weeks": weeks,
             "weeks_in_alarm": covered[seen.first :].sum() / HORIZON,
         }
         for fault in plants:
-            shown = [each.shown for each in _over(findings, fault)]
+            over = _over(findings, fault)
+            shown = [each.shown for each in over if is_new(each, untouched)]
             delay = max(min(shown) + 1 - fault.start, 0) if shown else np.nan
-            by_chance = bool(_over(untouched, fault))
             yield {
                 "kind": fault.kind,
                 "found": float(bool(shown)),
                 "delay": delay,
-                "by_chance": float(by_chance),
+                "overlapped": float(bool(over)),
             }
 
 
@@ -99,7 +131,7 @@ def summary(records: pd.DataFrame) -> pd.Series:
     recall, rates = kinds["found"].mean().reindex(KINDS), totals["alarms"] / totals["weeks"]
     overall = {
         "found": recall.mean(),
-        "by_chance": kinds["by_chance"].mean().mean(),
+        "with_chance": kinds["overlapped"].mean().mean(),
         "alarms_untouched": rates["untouched"],
         "alarms_planted": rates["planted"],
         "time_in_alarm": totals.loc["untouched", "weeks_in_alarm"] / totals.loc["untouched", "weeks"],
@@ -121,6 +153,7 @@ def main() -> None:
     parser.add_argument(
         "--detectors", nargs="+", default=list(table.DETECTORS), choices=list(table.DETECTORS)
     )
+    parser.add_argument("--sensitivities", nargs="+", type=float, default=SENSITIVITIES)
     parser.add_argument("--turns", type=int, default=2, help="planted series for each site")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cache", type=Path, help="keeps baselines; empty it when the forecaster changes")
@@ -129,7 +162,7 @@ def main() -> None:
         site = cases(data, arguments.turns, arguments.seed, arguments.cache)
         for name in dict.fromkeys(["auto", *arguments.detectors]):
             for basis in ("errors",) if name == "auto" else ("errors", "values"):
-                for sensitivity in SENSITIVITIES:
+                for sensitivity in sorted({1, *arguments.sensitivities}):
                     label = {"site": data.name, "detector": f"{name} on {basis}", "sensitivity": sensitivity}
                     chosen = Options(detector=name, basis=basis, sensitivity=sensitivity)
                     rows += [label | record for record in outcomes(site, chosen)]

@@ -24,7 +24,7 @@ from app.schemas.common import (
     patch_of,
 )
 
-Status = Literal["open", "acknowledged", "dismissed", "withdrawn"]
+Status = Literal["open", "acknowledged", "dismissed", "withdrawn", "resolved", "accepted"]
 Overrides = patch_of(Options, without=())
 """A request's own detector and settings, in place of the model's."""
 
@@ -116,13 +116,26 @@ class Anomaly(Answer):
     end: Time
     kind: Kind
     score: float = Field(description="Its highest. Each detector has a scale of its own.")
-    excess: float | None = Field(description="Use less baseline over the span; null without readings.")
+    excess: float | None = Field(
+        description="Use less baseline over the span; for a lasting change, less the level before it. "
+        "Null without readings."
+    )
     unit: str
     detector: DetectorName
     rule: Rule | None = Field(description="For `spc`, the rule that fired first.")
     detail: str
-    status: Status = Field(description="`withdrawn`: a later scan no longer found it.")
+    status: Status = Field(
+        description="`withdrawn`: a later scan no longer found it. `resolved`: the load has returned. "
+        "`accepted`: it is the new normal."
+    )
     note: str | None
+    action: str = Field(description="What to do about it.")
+    ongoing: bool = Field(description="Whether it is a lasting change that still adds to its `excess`.")
+    count: int = Field(description="How many short alarms are folded into it.")
+    yearly_waste: float | None = Field(
+        description="What it would add in a year if it goes on or keeps recurring, or else what it did add. "
+        "Null for less use and for meter faults."
+    )
 
 
 class Anomalies(Page):
@@ -141,6 +154,9 @@ class RaisedQuery(PageQuery):
     model: Id | None = None
     meter: Id | None = None
     kind: Kind | None = None
+    order: Literal["newest", "waste"] = Field(
+        "newest", description="The last raised first, or the largest `yearly_waste` first."
+    )
 
 
 class AnomalyPatch(Request):
@@ -148,7 +164,7 @@ class AnomalyPatch(Request):
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"status": "acknowledged"}]})
 
-    status: Literal["open", "acknowledged", "dismissed"] | None = None
+    status: Literal["open", "acknowledged", "dismissed", "accepted"] | None = None
     note: Text | None = None
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import func, select, update
+from sqlalchemy import func, or_, select, update
 
 from app.storage.store import Tx
 from app.storage.tables.monitoring import AnomalyRow
@@ -27,25 +27,41 @@ def touching(tx: Tx, pk: int, detector: str, start: int) -> Sequence[AnomalyRow]
 def withdraw_others(tx: Tx, pk: int, detector: str) -> None:
     """Withdraw a model's open anomalies by other detectors, which no scan would ever look at again."""
     others = update(AnomalyRow).filter_by(recipe=pk, status="open").where(AnomalyRow.detector != detector)
-    tx.connection.execute(others.values(status="withdrawn"))
+    tx.connection.execute(others.values(status="withdrawn", ongoing=False))
 
 
 def earliest_open(tx: Tx, pk: int, *, since: int) -> int | None:
-    """The start of a model's first open anomaly from a time on."""
-    query = select(func.min(AnomalyRow.start)).filter_by(recipe=pk, status="open")
+    """The start of a model's first open anomaly from a time on, of those that need its baseline."""
+    query = select(func.min(AnomalyRow.start)).filter_by(recipe=pk, status="open", lasting=False)
     return tx.connection.scalar(query.where(AnomalyRow.start >= since))
 
 
-def newest(
-    tx: Tx, *, model: str | None, meter: str | None, below: int | None, limit: int, **equal: str | None
-) -> Sequence[Any]:
-    """Anomalies with those column values, each with its model, the last stored first."""
+def followed(tx: Tx, pk: int) -> Sequence[Any]:
+    """The (start, end, status) of a model's anomalies that are ongoing or accepted."""
+    query = select(AnomalyRow.start, AnomalyRow.end, AnomalyRow.status).filter_by(recipe=pk)
+    query = query.where(or_(AnomalyRow.ongoing, AnomalyRow.status == "accepted"))
+    return tx.connection.execute(query.order_by(AnomalyRow.start)).all()
+
+
+def _of_fleet(model: str | None, meter: str | None, **equal: str | None) -> Any:
     given = [getattr(AnomalyRow, name) == value for name, value in equal.items() if value is not None]
     query = select(AnomalyRow, RecipeRow).join(RecipeRow).where(*given)
     if model is not None:
         query = query.where(RecipeRow.id == model)
     if meter is not None:
         query = query.where(RecipeRow.spec["meter"].as_string() == meter)
+    return query
+
+
+def newest(tx: Tx, *, below: int | None, limit: int, **filters: str | None) -> Sequence[Any]:
+    """The anomalies of a `model`, a `meter` or column values, each with its model, the last stored first."""
+    query = _of_fleet(**filters)
     if below is not None:
         query = query.where(AnomalyRow.pk < below)
     return tx.session.execute(query.order_by(AnomalyRow.pk.desc()).limit(limit)).all()
+
+
+def costliest(tx: Tx, *, offset: int, limit: int, **filters: str | None) -> Sequence[Any]:
+    """The same by their yearly waste. Of those without any, the ongoing and then the latest are first."""
+    order = AnomalyRow.weight.desc(), AnomalyRow.ongoing.desc(), AnomalyRow.pk.desc()
+    return tx.session.execute(_of_fleet(**filters).order_by(*order).offset(offset).limit(limit)).all()

@@ -8,12 +8,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from app.analytics.detectors import absorbing
 from app.analytics.detectors.base import Detection, Evidence, Finding, Kind, Options
 from app.analytics.detectors.cusum import Cusum, Spell, spells
+from app.analytics.detectors.folding import folded
+from app.analytics.detectors.lasting import episodes
 from app.analytics.detectors.outliers import SPIKE_HOURS
 from app.analytics.detectors.runs import runs
 from app.analytics.detectors.surprise import surprise
-from app.analytics.forecasting.frame import Floats
+from app.analytics.forecasting.frame import Flags, Floats
 
 _SPIKE = 4.75
 _SHIFT = Cusum(slack=1.4, cap=4.5, limit=22)
@@ -122,18 +125,50 @@ def _side(evidence: Evidence, surprises: Floats, rises: bool) -> list[Finding]:
     return findings
 
 
+def _alarms(evidence: Evidence, unlearnt: Flags | None, options: Options) -> tuple[Floats, list[Finding]]:
+    """Each step's surprise, with low use counting for less, and the anomalies on both sides."""
+    surprises = surprise(evidence, evidence.faulty, unlearnt) * options.sensitivity
+    sound = np.nan_to_num(surprises) * ~evidence.faulty
+    findings = _side(evidence, sound, True) + _side(evidence, -_LOW * sound, False)
+    return np.where(surprises < 0, _LOW * surprises, surprises), findings
+
+
+def _with_episodes(evidence: Evidence, alarms: list[Finding], options: Options) -> list[Finding]:
+    """The alarms against the baseline, with each change that lasts as one finding in place of its own."""
+    changes = episodes.find(evidence.history, options.sensitivity) if evidence.history else []
+    changes = [each for each in changes if absorbing.bears_on(each, evidence)]
+    if not changes:
+        return alarms
+    findings = [
+        each for each in (absorbing.as_finding(evidence, one) for one in changes) if each.start < each.end
+    ]
+    lasting = [each for each in findings if each.episode and each.episode.state != "brief"]
+    allowed, learning = absorbing.allowing_for(evidence, [each for each in changes if each.state != "brief"])
+    rest = _alarms(allowed, learning, options)[1] if learning.any() or lasting else alarms
+    alarms = absorbing.absorbed(evidence, lasting, alarms, rest)
+    raised = [each for each in alarms if each.kind in ("high", "drift")]
+    return alarms + [
+        weekend
+        for weekend in findings
+        if weekend not in lasting and not any(a.start < weekend.end and a.end > weekend.start for a in raised)
+    ]
+
+
 def detect(evidence: Evidence, options: Options) -> Detection:
-    """A step is anomalous if it is faulty, or is itself clearly off within an anomaly."""
-    faulty = evidence.faulty
-    surprises = surprise(evidence, faulty) * options.sensitivity
-    scores, sound = np.maximum(surprises, -_LOW * surprises) / _SPIKE, np.nan_to_num(surprises) * ~faulty
-    anomalous, findings = faulty.copy(), []
-    for side, rises in ((sound, True), (-_LOW * sound, False)):
-        for each in _side(evidence, side, rises):
-            anomalous[each.start : each.end] |= side[each.start : each.end] >= _SHIFT.slack
-            findings.append(each)
+    """A step is anomalous if it is faulty or wrongly scaled, or is itself clearly off within an anomaly."""
+    surprises, alarms = _alarms(evidence, None, options)
+    findings = _with_episodes(evidence, alarms, options)
+    off, anomalous = np.zeros(len(surprises), dtype=bool), evidence.faulty.copy()
+    for each in [*alarms, *(each for each in findings if each.episode is None)]:
+        steps = slice(each.start, each.end)
+        off[steps] |= surprises[steps] * np.sign(np.nansum(surprises[steps])) >= _SHIFT.slack
+    for each in findings:
+        steps = slice(each.start, each.end)
+        whole = each.episode is not None and (each.kind == "scale" or each.episode.state == "brief")
+        anomalous[steps] |= (off[steps] | whole) & ~evidence.excused[steps]
+    scores = np.abs(surprises) / _SPIKE
     scores[anomalous] = np.fmax(scores[anomalous], 1)
     for fault in evidence.faults:
         score = float(scores[fault.start : fault.end].max())
         findings.append(Finding(fault.start, fault.end, fault.shown, fault.kind, score))
-    return Detection(scores, anomalous, findings)
+    return Detection(scores, anomalous, folded(evidence, findings))

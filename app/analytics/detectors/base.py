@@ -9,12 +9,16 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.analytics.detectors.faults import Fault
+from app.analytics.detectors.lasting.drivers import Drivers
+from app.analytics.detectors.lasting.episodes import Episode, History
+from app.analytics.detectors.lasting.search import LastingKind
 from app.analytics.forecasting.frame import Flags, Floats, Ints
-from app.analytics.site import Site
+from app.analytics.idle.days import DayGrid
+from app.analytics.site import Site, marked
 from app.analytics.timegrid import DAY_SECONDS, MICROS, Step, to_micros
 
 DetectorName = Literal["auto", "spc", "isolation_forest", "autoencoder"]
-Kind = Literal["spike", "high", "low", "drift", "frozen", "dropout", "impossible", "missing"]
+Kind = Literal["spike", "high", "low", "drift", "frozen", "dropout", "impossible", "missing", LastingKind]
 Rule = Literal["nelson_1", "nelson_2", "nelson_3", "western_electric_2", "western_electric_3"]
 
 
@@ -59,6 +63,8 @@ class Evidence:
     faults: list[Fault]
     first: int
     """The first step that is asked about. Those before it show what is usual."""
+    history: History | None = None
+    """The readings in which lasting changes are sought. They may begin earlier and end later."""
 
     @property
     def per_day(self) -> int:
@@ -79,6 +85,16 @@ class Evidence:
         """Reading less expectation."""
         error = self.value - self.expected
         return np.where(self.partial, np.maximum(error, 0), error)
+
+    @cached_property
+    def planned(self) -> Flags:
+        """The steps of marked extra work, or with a driver such as output on or off against its habit."""
+        times = self.edges[:-1]
+        if self.history is None:
+            return np.zeros(len(times), dtype=bool)
+        inputs, grid = self.history.inputs, DayGrid.of(self.edges, self.step)
+        drivers, extra_work = Drivers.on(grid, inputs.drivers), marked(times, inputs.spans, ["extra_work"])
+        return extra_work | grid.by_step(drivers.replanned()) if drivers.tables else extra_work
 
     @cached_property
     def faulty(self) -> Flags:
@@ -104,6 +120,10 @@ class Finding:
     kind: Kind
     score: float
     rules: tuple[Rule, ...] = ()
+    parts: tuple["Finding", ...] = ()
+    """The short alarms that were folded into it, if more than one."""
+    episode: Episode | None = None
+    """For a change that was judged against the weeks before it: all of that, within the evidence or not."""
 
 
 @dataclass(frozen=True)

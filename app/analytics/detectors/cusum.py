@@ -32,7 +32,10 @@ def spells(surprises: Floats, hours: float, test: Cusum) -> list[Spell]:
     A spell ends at the sum's peak. Once the sum has fallen half a limit from there, it starts afresh.
     """
     gains = (np.nan_to_num(surprises).clip(-test.cap, test.cap) - test.slack) * hours / test.limit
-    found = []
+    sums = np.cumsum(np.append(0, gains))
+    if (sums - np.minimum.accumulate(sums)).max() < 1:  # Most scans end here, without the loop.
+        return []
+    passed = []
     total, peak, start, top, shown = 0.0, 0.0, 0, 0, 0
     for at, gain in enumerate(gains.tolist()):
         total += gain
@@ -41,8 +44,8 @@ def spells(surprises: Floats, hours: float, test: Cusum) -> list[Spell]:
             peak, top = total, at
         if total <= 0 or (peak >= 1 and total < peak - 0.5):
             if peak >= 1:
-                found.append(Spell(start, top + 1, shown, peak))
+                passed.append(Spell(start, top + 1, shown, peak))
             total, peak, start = 0.0, 0.0, at + 1
     if peak >= 1:
-        found.append(Spell(start, top + 1, shown, peak))
-    return found
+        passed.append(Spell(start, top + 1, shown, peak))
+    return passed

@@ -6,6 +6,8 @@ import pandas as pd
 from app.analytics.detectors.base import Evidence
 from app.analytics.detectors.outliers import LEARNT_WEEKS
 from app.analytics.forecasting.frame import Flags, Floats
+from app.analytics.idle.days import DayGrid, nanquantile, rows
+from app.analytics.idle.holidays import likely_holidays
 
 _OWN_HOUR = 0.5
 """How far the usual error is that of the step's own hour and kind of day, and not that of all hours."""
@@ -17,6 +19,11 @@ _LEAST = 0.01
 _MOST = 4
 """No past error counts for more than this many usual ones."""
 _RECENT_WEEKS = 5
+_PRECEDENT_WEEKS = 8
+_PRECEDENT_QUANTILE = 6 / 7
+"""Use has a precedent up to the highest but one of the last eight weeks at that time of the week."""
+_NEARBY = 0.7
+"""How far a precedent an hour earlier or later counts. Chosen with `python -m benchmarks.anomalies`."""
 
 
 def _usual_errors(evidence: Evidence, ordinary: Flags) -> Floats:
@@ -36,17 +43,39 @@ def _usual_errors(evidence: Evidence, ordinary: Flags) -> Floats:
     return usual
 
 
-def surprise(evidence: Evidence, faulty: Flags) -> Floats:
-    """Errors over their usual size: 0 where they are excused, and NaN where they are unknown."""
-    ordinary = ~(evidence.excused | evidence.holiday | faulty)
-    error, week = evidence.error, 7 * evidence.per_day
-    values = pd.Series(np.where(ordinary, evidence.value, np.nan))
+def _without_precedent(evidence: Evidence, values: Floats) -> Floats:
+    """The part of each error that the ordinary `values` of the last weeks have no precedent for."""
+    error, week, hour = evidence.error, 7 * evidence.per_day, evidence.per_day // 24
+    earlier = rows(values, np.arange(len(values))[:, None] - week * np.arange(1, _PRECEDENT_WEEKS + 1))
     # After a high spell the baseline is high for a while: use that is back to normal is not low.
-    normal = pd.concat([values.shift(back * week) for back in range(1, _RECENT_WEEKS + 1)], axis=1)
-    error = np.fmax(error, np.minimum(evidence.value - normal.median(axis=1).to_numpy(), 0))
+    error = np.fmax(error, np.minimum(evidence.value - nanquantile(earlier[:, :_RECENT_WEEKS], 0.5), 0))
+    # Nor is use high when work resumes after a closure, on a Saturday that is often worked, or an hour early.
+    usual = nanquantile(earlier, _PRECEDENT_QUANTILE)
+    nearby = np.fmax(np.roll(usual, hour), np.roll(usual, -hour))
+    allowed = np.fmax(usual - evidence.expected, _NEARBY * (nearby - evidence.expected))
+    return np.fmin(error, np.maximum(error - allowed.clip(0), 0))
+
+
+def _without_calendar(evidence: Evidence, error: Floats, values: Floats) -> Floats:
+    """The part of each error that no holiday, plan or marked span explains."""
     # A holiday may or may not be worked, so only use beyond that of any recent day is a surprise there.
-    highest = values.rolling(_RECENT_WEEKS * week, min_periods=1).max().to_numpy()
-    highest = np.where(evidence.site.is_weekend(evidence.edges[:-1]), evidence.expected, highest)
-    error = np.where(evidence.holiday, np.minimum(error, evidence.value - highest).clip(0), error)
-    error = np.where(evidence.excused, 0, error)
-    return np.where(np.isnan(evidence.error), np.nan, error / _usual_errors(evidence, ordinary))
+    recent = pd.Series(values).rolling(_RECENT_WEEKS * 7 * evidence.per_day, min_periods=1).max()
+    highest = np.fmax(recent.shift(evidence.per_day).to_numpy(), evidence.expected)
+    idle = evidence.site.is_weekend(evidence.edges[:-1]) & ~evidence.planned
+    beyond = np.minimum(error, evidence.value - np.where(idle, evidence.expected, highest)).clip(0)
+    error = np.where(evidence.holiday | evidence.planned, beyond, error)
+    grid = DayGrid.of(evidence.edges, evidence.step)
+    closed = likely_holidays(evidence.site, grid, grid.power(evidence.value))[grid.cells // grid.slots]
+    return np.where(evidence.excused, 0, np.where(closed, error.clip(0), error))
+
+
+def surprise(evidence: Evidence, faulty: Flags, unlearnt: Flags | None = None) -> Floats:
+    """Errors over their usual size: 0 where they are explained, and NaN where they are unknown.
+
+    The errors of the steps `unlearnt` say nothing of the usual size.
+    """
+    ordinary = ~(evidence.excused | evidence.holiday | evidence.planned | faulty)
+    values = np.where(ordinary, evidence.value, np.nan)
+    error = _without_calendar(evidence, _without_precedent(evidence, values), values)
+    usual = _usual_errors(evidence, ordinary if unlearnt is None else ordinary & ~unlearnt)
+    return np.where(np.isnan(evidence.error), np.nan, error / usual)

@@ -9,6 +9,7 @@ import pandas as pd
 from app.analytics import timegrid
 from app.analytics.detectors import auto, autoencoder, faults, isolation_forest, spc
 from app.analytics.detectors.base import Detection, DetectorName, Evidence, Options
+from app.analytics.detectors.lasting.episodes import History
 from app.analytics.detectors.outliers import HELD_WEEKS, LEARNT_WEEKS
 from app.analytics.forecasting import Inputs
 from app.analytics.timegrid import WEEK, Step
@@ -45,6 +46,7 @@ def gather(
     times = pd.DatetimeIndex(baseline.index)
     lead = int(inputs.target.index.searchsorted(times[0]))
     share = np.ones(len(times)) if coverage is None else coverage.reindex(times, fill_value=1).to_numpy()
+    inputs = replace(inputs, target=inputs.target[: times[-1]])
     excused, holiday = faults.excuses(inputs, times)
     return Evidence(
         site=inputs.site,
@@ -58,10 +60,11 @@ def gather(
         partial=share < 0.75,
         faults=[
             faults.Fault(each.kind, max(each.start - lead, 0), each.end - lead, max(each.shown - lead, 0))
-            for each in faults.find(replace(inputs, target=inputs.target[: times[-1]]), step)
+            for each in faults.find(inputs, step)
             if each.end > lead
         ],
         first=int(times.searchsorted(start)),
+        history=History(faults.without_faults(inputs, step), step),
     )
 
 

@@ -1,12 +1,21 @@
-"""A finding in times, energy and one plain sentence."""
+"""A finding in times and energy, one plain sentence, and what to do."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from app.analytics import units
+from app.analytics.detectors.advice import action
 from app.analytics.detectors.base import Evidence, Finding, Kind, Rule
+from app.analytics.detectors.folding import GAP_DAYS
+from app.analytics.detectors.lasting.episodes import HOURS_A_YEAR, Episode
+from app.analytics.detectors.lasting.search import State
 
+_USE = ("spike", "high", "drift")
+"""The kinds against the baseline whose excess was really used."""
+_LEAST_FOLD_DAYS = 28
+"""A fold's yearly rate is that of at least so many days: two spikes on one weekend make no habit."""
 _RULES: dict[Rule, str] = {
     "nelson_1": "Nelson rule 1 (one point beyond 3 sigma)",
     "nelson_2": "Nelson rule 2 (a run of points on one side)",
@@ -27,6 +36,10 @@ class Anomaly:
     excess: float | None
     rule: Rule | None
     detail: str
+    action: str = ""
+    yearly_waste: float | None = None
+    count: int = 1
+    state: State = "brief"
 
 
 def _amount(value: float, unit: str) -> str:
@@ -52,18 +65,66 @@ def _gap(excess: float | None, expected: float, unit: str) -> str:
     return f"{_amount(abs(excess), unit)}{share} {'above' if excess >= 0 else 'below'} the baseline"
 
 
-def describe(evidence: Evidence, finding: Finding, unit: str) -> Anomaly:
-    """A finding as people read it."""
-    steps = slice(finding.start, finding.end)
+def _lasting_sentence(episode: Episode, unit: str) -> str:
+    rate_unit, excess = units.per_hour(unit) if unit else "an hour", _amount(abs(episode.excess), unit)
+    size, before = (_amount(each, rate_unit) for each in (episode.size, episode.before))
+    since = f"since {_moment(episode.start)}"
+    if episode.state != "ongoing":
+        since = f"for {_duration(episode.end - episode.start)} from {_moment(episode.start)}"
+    has_been, so_far = ("has been", " so far") if episode.state == "ongoing" else ("was", "")
+    if episode.kind == "scale":
+        factor, side = float(f"{episode.size:.2g}"), "more" if episode.size > 1 else "less"
+        times = f"about {factor:g} times its earlier size"
+        return f"The whole load profile {has_been} {times} {since}: {excess} {side}{so_far}."
+    if episode.kind == "out_of_hours":
+        return (
+            f"Use in idle hours {has_been} about {size} higher than before {since}: {excess} extra{so_far}."
+        )
+    has = "has " * (episode.state == "ongoing")
+    moved = f"{has}crept up by" if episode.gradual else f"{has_been} up by"
+    return f"The base load of {before} {moved} about {size} {since}: {excess} extra{so_far}."
+
+
+def _describe_episode(episode: Episode, unit: str) -> Anomaly:
+    waste = episode.rate * HOURS_A_YEAR if episode.state == "ongoing" else episode.excess
+    return Anomaly(
+        start=episode.start,
+        end=episode.end,
+        kind=episode.kind,
+        score=episode.score,
+        excess=episode.excess,
+        rule=None,
+        detail=_lasting_sentence(episode, unit),
+        action=action(episode.kind, episode.excess, episode),
+        yearly_waste=waste if waste > 0 else None,
+        state=episode.state,
+    )
+
+
+def _yearly_waste(evidence: Evidence, finding: Finding, excess: float | None) -> float | None:
+    """The excess of what is over, and a year of it for short alarms that still recur."""
+    if finding.kind not in _USE or excess is None or excess <= 0:
+        return None
     start, end = evidence.edges[finding.start], evidence.edges[finding.end]
-    error = (evidence.value - evidence.expected)[steps]
-    known = np.isfinite(error) & ~evidence.excused[steps] & (finding.kind != "impossible")
-    if finding.kind not in ("frozen", "dropout") and not evidence.faulty[steps].all():
-        known &= ~evidence.faulty[steps]
-    excess = float(error[known].sum()) if known.any() else None
-    gap = _gap(excess, float(evidence.expected[steps][known].sum()), unit)
+    latest = evidence.history.inputs.target.index[-1] if evidence.history else evidence.edges[-1]
+    count = len(finding.parts)
+    if not count or latest - end > pd.Timedelta(days=GAP_DAYS):
+        return excess
+    days = max((end - start) / pd.Timedelta(days=1) * count / (count - 1), _LEAST_FOLD_DAYS)
+    return excess * HOURS_A_YEAR / (24 * days)
+
+
+def _sentence(evidence: Evidence, finding: Finding, gap: str, unit: str) -> str:
+    start, end = evidence.edges[finding.start], evidence.edges[finding.end]
+    if finding.parts:
+        what = {"spike": "Use spiked", "dropout": "The meter read next to nothing"}
+        last = evidence.edges[finding.parts[-1].start]
+        return (
+            f"{what.get(finding.kind, f'Use was briefly {finding.kind}')} {len(finding.parts)} times from "
+            f"{_moment(start)} to {_moment(last)}, in all {gap}"
+        )
     when = f"for {_duration(end - start)} from {_moment(start)}"
-    sentence = {
+    return {
         "spike": f"Use spiked {when}, to {gap}",
         "high": f"Use was {gap} {when}",
         "low": f"Use was {gap} {when}",
@@ -73,15 +134,37 @@ def describe(evidence: Evidence, finding: Finding, unit: str) -> Anomaly:
         "impossible": f"The meter gave an impossible {_amount(evidence.value[finding.start], unit)} {when}",
         "missing": f"The meter sent no readings {when}",
     }[finding.kind]
+
+
+def describe(evidence: Evidence, finding: Finding, unit: str) -> Anomaly:
+    """A finding as people read it."""
+    if finding.episode:
+        return _describe_episode(finding.episode, unit)
+    steps = np.concatenate([np.arange(part.start, part.end) for part in finding.parts or [finding]])
+    error = (evidence.value - evidence.expected)[steps]
+    known = np.isfinite(error) & ~evidence.excused[steps] & (finding.kind != "impossible")
+    if finding.kind not in ("frozen", "dropout") and not evidence.faulty[steps].all():
+        known &= ~evidence.faulty[steps]
+    excess = float(error[known].sum()) if known.any() else None
+    gap = _gap(excess, float(evidence.expected[steps][known].sum()), unit)
+    sentence = _sentence(evidence, finding, gap, unit)
     if finding.rules:
         sentence += f", breaking {' and '.join(_RULES[rule] for rule in finding.rules)}"
     return Anomaly(
-        start, end, finding.kind, finding.score, excess, next(iter(finding.rules), None), f"{sentence}."
+        start=evidence.edges[finding.start],
+        end=evidence.edges[finding.end],
+        kind=finding.kind,
+        score=finding.score,
+        excess=excess,
+        rule=next(iter(finding.rules), None),
+        detail=f"{sentence}.",
+        action=action(finding.kind, excess),
+        yearly_waste=_yearly_waste(evidence, finding, excess),
+        count=len(finding.parts) or 1,
     )
 
 
 def silence(start: pd.Timestamp, end: pd.Timestamp) -> Anomaly:
     """A meter that has stopped reporting."""
-    return Anomaly(
-        start, end, "missing", 1.0, None, None, f"The meter has sent no readings since {_moment(start)}."
-    )
+    detail = f"The meter has sent no readings since {_moment(start)}."
+    return Anomaly(start, end, "missing", 1.0, None, None, detail, action("missing"))

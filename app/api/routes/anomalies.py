@@ -56,7 +56,7 @@ def get_anomaly(tx: Db, id: PathId, anomaly: AnomalyId) -> Anomaly:
 @router.patch("/models/{id}/anomalies/{anomaly}")
 @in_reader()
 def change_anomaly(tx: Db, id: PathId, anomaly: AnomalyId, body: AnomalyPatch) -> Anomaly:
-    """Acknowledge, dismiss or reopen an anomaly. It stays so when it grows or is found again."""
+    """Acknowledge, dismiss or reopen an anomaly, or accept it as the new normal. It stays so as it grows."""
     return anomalies.update(tx, id, anomaly, body.model_dump(exclude_unset=True))
 
 
@@ -68,5 +68,5 @@ async def scan_model(id: PathId, waiter: Waiter, body: ScanIn | None = None) -> 
 
 @router.get("/anomalies")
 def list_anomalies(tx: Db, query: Annotated[RaisedQuery, Query()]) -> Anomalies:
-    """The stored anomalies of all meters, by default the open ones, the last raised first."""
+    """The stored anomalies of all meters, by default the open ones: the newest or the costliest first."""
     return anomalies.raised(tx, query)

@@ -1,4 +1,4 @@
-"""The anomalies of all meters, and acknowledging or dismissing one."""
+"""The anomalies of all meters, and settling one."""
 
 from datetime import datetime, timedelta
 
@@ -22,15 +22,15 @@ def _on_chart(anomaly: Anomaly) -> str:
 
 
 def show(visit: Visit, tx: Tx) -> Response:
-    """A page of stored anomalies, by default the open ones."""
-    query = visit.parse(RaisedQuery, limit=_ROWS)
+    """A page of stored anomalies, by default the open ones, the costliest first."""
+    query = visit.parse(RaisedQuery, limit=_ROWS, order=visit.fields.get("order", "waste"))
     found = anomalies.raised(tx, query)
     meters = find_meters(tx, {anomaly.meter for anomaly in found.anomalies})
     return visit.render("anomalies.html", query=query, found=found, meters=meters, on_chart=_on_chart)
 
 
 def settle(visit: Visit, tx: Tx, id: str, anomaly: str) -> Response:
-    """Acknowledge, dismiss or reopen an anomaly."""
+    """Acknowledge, dismiss, accept or reopen an anomaly."""
     anomalies.update(tx, id, anomaly, visit.parse(AnomalyPatch).model_dump(exclude_unset=True))
     return visit.back()
 

@@ -27,13 +27,12 @@ _MOST_LABELS = 200
 
 
 def _anomaly_mark(anomaly: Anomaly) -> Mark:
-    is_open = anomaly.status == "open"
-    return Mark(
-        "Anomaly" if is_open else "Acknowledged anomaly",
-        anomaly.start,
-        anomaly.end,
-        "red" if is_open else "violet",
-    )
+    if anomaly.status != "open":
+        return Mark(f"{wording.words(anomaly.status)} anomaly", anomaly.start, anomaly.end, "violet")
+    if anomaly.ongoing or anomaly.count > 1:
+        label = "Lasting change" if anomaly.ongoing else "Repeated short anomalies"
+        return Mark(label, anomaly.start, anomaly.end, "amber")
+    return Mark("Anomaly", anomaly.start, anomaly.end, "red")
 
 
 def _totals(points: list[BaselinePoint]) -> dict[str, float] | None:
@@ -59,7 +58,7 @@ def _judged(visit: Visit, tx: Tx, meter: Meter, model: str, days: Days, marks: l
     )
     band = f"{baseline.level:g}% interval", lower, upper
     series = [Series("Actual", value), Series("Baseline", expected, "blue", band=band)]
-    marks = [*marks, *(_anomaly_mark(each) for each in found if each.status != "dismissed")]
+    marks = [*marks, *(_anomaly_mark(each) for each in found if each.status not in ("dismissed", "accepted"))]
     return {
         "chart": chart(times, meter.timezone, axis(meter, baseline.resolution), series, marks),
         "curl": visit.curl(f"/v1/models/{model}/baseline", **days.span),

@@ -1,12 +1,14 @@
-"""Asking about anomalies, and acknowledging or dismissing them."""
+"""Asking about anomalies, and acknowledging, dismissing or accepting them."""
 
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
 from app.analytics import timegrid
+from app.analytics.detectors import advice
+from app.analytics.detectors.base import Kind
 from app.analytics.detectors.table import DETECTORS
 from app.analytics.notices import InputError
 from app.analytics.timegrid import WEEK, micro, shift
@@ -15,22 +17,26 @@ from app.schemas.common import warnings
 from app.services import paging, recipes
 from app.services.errors import NotFoundError
 from app.services.meters.meter import Meter, find_meters, get_meter
-from app.services.monitoring import baseline
-from app.services.monitoring.examining import ID_TIME, examine, kinship
+from app.services.monitoring import baseline, kinship
+from app.services.monitoring.examining import ID_TIME, examine
 from app.services.monitoring.scoring import options
 from app.storage import anomalies, watches
 from app.storage.store import Tx
 from app.storage.tables.monitoring import AnomalyRow
 from app.storage.tables.recipes import RecipeRow
 
-FOUND_FIELDS = ("start", "end", "kind", "score", "excess", "rule", "detail")
+_ANSWERED = ("start", "end", "kind", "score", "excess", "rule", "detail", "ongoing", "count", "yearly_waste")
+FOUND_FIELDS = (*_ANSWERED, "action", "lasting", "weight")
 """What may change when an anomaly is found again."""
 _LONGEST_WEEKS = 12
+_LEVELS = ("high", "low", "drift", "base_load", "out_of_hours", "scale")
+"""The kinds that can be a new normal."""
 
 
 def answer(model: RecipeRow, meter: Meter, row: AnomalyRow) -> Anomaly:
     """An anomaly as it is answered."""
-    fields = {name: getattr(row, name) for name in (*FOUND_FIELDS, "id", "detector", "status", "note")}
+    fields = {name: getattr(row, name) for name in (*_ANSWERED, "id", "detector", "status", "note")}
+    fields["action"] = row.action or advice.action(cast(Kind, row.kind), row.excess)
     times = {"start": meter.stamp(row.start), "end": meter.stamp(row.end)}
     return Anomaly.model_validate(fields | times | {"model": model.id, "meter": meter.id, "unit": meter.unit})
 
@@ -39,9 +45,9 @@ def _with_status(tx: Tx, pk: int, found: list[AnomalyRow]) -> None:
     """Give anomalies the id, status and note of the stored ones that they are."""
     stored = anomalies.touching(tx, pk, found[0].detector, found[0].start) if found else []
     taken = {row.id for row in found}
-    for row, same in zip(found, kinship(found, stored), strict=True):
+    for row, same in zip(found, kinship.kinship(found, stored), strict=True):
         for known in same[:1]:
-            row.status, row.note = "open" if known.status == "withdrawn" else known.status, known.note
+            row.status, row.note = kinship.status(row, same), known.note
             row.id = row.id if known.id in taken else known.id
             taken.add(row.id)
 
@@ -70,6 +76,7 @@ def find(tx: Tx, model_id: str, query: AnomaliesQuery) -> Anomalies:
         for row in examined.found
         if query.status in (None, row.status)
         and query.kind in (None, row.kind)
+        and row.end > micro(start)
         and (resumed is None or row.start >= micro(resumed))
     ]
     # The cursor is a time, so anomalies that start together, or before the span, stay on one page.
@@ -85,10 +92,15 @@ def find(tx: Tx, model_id: str, query: AnomaliesQuery) -> Anomalies:
 
 
 def raised(tx: Tx, query: RaisedQuery) -> Anomalies:
-    """A page of the stored anomalies of all models, the last raised first."""
+    """A page of the stored anomalies of all models."""
     filters = query.model_dump(include={"status", "model", "meter", "kind"})
-    rows = anomalies.newest(tx, below=query.position, limit=query.limit + 1, **filters)
-    rows, cursor = paging.cut(rows, query.limit, lambda pair: pair[0].pk)
+    if query.order == "waste":
+        offset = query.position or 0
+        rows = anomalies.costliest(tx, offset=offset, limit=query.limit + 1, **filters)
+        rows, cursor = paging.cut(rows, query.limit, lambda _: offset + query.limit)
+    else:
+        rows = anomalies.newest(tx, below=query.position, limit=query.limit + 1, **filters)
+        rows, cursor = paging.cut(rows, query.limit, lambda pair: pair[0].pk)
     meters = find_meters(tx, {model.spec["meter"] for _, model in rows})
     found = [answer(model, meters[model.spec["meter"]], row) for row, model in rows]
     return Anomalies(anomalies=found, next=cursor, warnings=[])
@@ -106,7 +118,10 @@ def _found_again(tx: Tx, model: RecipeRow, anomaly_id: str) -> AnomalyRow:
         raise unknown
     watch, chosen = baseline.watched(tx, model), options(model).model_copy(update={"detector": detector})
     start = start.tz_convert(watch.model.meter.timezone)
-    for row in examine(tx, watch, start, shift(start, WEEK, _LONGEST_WEEKS), chosen).found:
+    rows = examine(tx, watch, start, shift(start, WEEK, _LONGEST_WEEKS), chosen).found
+    for row in sorted(rows, key=lambda row: abs(row.start - micro(start))):
+        if row.lasting and row.start < micro(shift(start, WEEK, -1)):
+            continue
         if row.id == anomaly_id or (row.kind == kind and row.start < micro(shift(start, timegrid.DAY))):
             row.id = anomaly_id
             return row
@@ -124,8 +139,17 @@ def update(tx: Tx, model_id: str, anomaly_id: str, changes: dict[str, Any]) -> A
     """Set an anomaly's `status` or `note`. One that no scan has stored is stored now."""
     model = recipes.get(tx, "model", model_id)
     found = anomalies.find(tx, model.pk, anomaly_id) or _found_again(tx, model, anomaly_id)
-    watches.change(tx, model.pk)
+    accepts = changes.get("status") == "accepted"
+    if accepts and found.kind not in _LEVELS:
+        raise InputError(
+            "not_a_level",
+            f"A {found.kind} anomaly is no change of level, so it cannot be the new normal: dismiss it.",
+        )
+    # What is accepted bears on what is found, so the model is due for a scan.
+    due = {"revision": -1, "digest": None} if accepts or found.status == "accepted" else {}
+    watches.change(tx, model.pk, **due)
     row = anomalies.find(tx, model.pk, anomaly_id) or found
+    row.ongoing = row.ongoing and not accepts
     row.status, row.note = changes.get("status") or row.status, changes.get("note", row.note)
     tx.add(row)
     return answer(model, get_meter(tx, model.spec["meter"]), row)

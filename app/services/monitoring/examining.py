@@ -1,25 +1,30 @@
-"""Finding a model's anomalies over a span, and telling which of them are known already."""
+"""Finding a model's anomalies over a span."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
-from app.analytics import timegrid
+from app.analytics import timegrid, units
 from app.analytics.detectors import table as detectors
 from app.analytics.detectors import wording
 from app.analytics.detectors.base import Options
-from app.analytics.detectors.faults import EXCUSES
+from app.analytics.detectors.faults import EXCUSES, without_faults
+from app.analytics.detectors.lasting.episodes import HISTORY_WEEKS, History
 from app.analytics.notices import Progress, no_progress
-from app.analytics.timegrid import DAY_SECONDS, MICROS, WEEK, Step, micro, shift
+from app.analytics.timegrid import WEEK, Step, micro, shift
+from app.services.meters import plans
+from app.services.models.model import measured
 from app.services.monitoring import baseline
 from app.services.monitoring.baseline import Compared, Watched
+from app.storage import anomalies
 from app.storage.store import Tx
 from app.storage.tables import now
 from app.storage.tables.monitoring import AnomalyRow
 
 ID_TIME = "%Y%m%dT%H%MZ"
-_DAY = DAY_SECONDS * MICROS
+_SEASON_WEEKS = 62
+"""The year before a change and the reference of that, which show its season."""
 
 
 @dataclass(frozen=True)
@@ -30,14 +35,46 @@ class Examined:
     compared: Compared
 
 
+def _weight(waste: float | None, unit: str) -> float:
+    if waste and units.is_unit(unit) and units.compatible(unit, "kWh"):
+        return float(units.convert(np.array(waste), unit, "kWh"))
+    return waste or 0.0
+
+
 def _row(watch: Watched, detector: str, anomaly: wording.Anomaly) -> AnomalyRow:
+    fields = vars(anomaly) | {"start": micro(anomaly.start), "end": micro(anomaly.end)}
+    state = fields.pop("state")
     return AnomalyRow(
-        **vars(anomaly) | {"start": micro(anomaly.start), "end": micro(anomaly.end)},
+        **fields,
         recipe=watch.row.pk,
         id=f"{detector}-{anomaly.kind}-{anomaly.start.tz_convert('UTC'):{ID_TIME}}",
         detector=detector,
-        status="open",
+        status={"returned": "resolved", "accepted": "accepted"}.get(state, "open"),
+        lasting=state != "brief",
+        ongoing=state == "ongoing",
+        weight=_weight(anomaly.yearly_waste, watch.model.meter.unit),
     )
+
+
+def accepted(tx: Tx, watch: Watched) -> tuple[tuple[pd.Timestamp, pd.Timestamp], ...]:
+    """The spans of the model's anomalies that were accepted as the new normal."""
+    moment, rows = watch.model.meter.moment, anomalies.followed(tx, watch.row.pk)
+    return tuple((moment(start), moment(end)) for start, end, status in rows if status == "accepted")
+
+
+def _history(tx: Tx, watch: Watched, compared: Compared, since: pd.Timestamp) -> History:
+    """The readings up to their end, so that a lasting anomaly is the same whatever span is asked about."""
+    reach = min(shift(watch.last, WEEK, -HISTORY_WEEKS), shift(since, WEEK, -_SEASON_WEEKS))
+    start, step = max(timegrid.floor(reach, WEEK), watch.first), watch.model.recipe.resolution
+    inputs = compared.inputs
+    if inputs.target.index[0] > start or inputs.target.index[-1] < watch.last:
+        inputs = measured(tx, watch.model, start, watch.last)
+        if inputs.drivers.isna().any(axis=None):
+            planned = plans.planned(tx, watch.model.drivers, timegrid.edges(start, watch.last, step))
+            inputs = replace(inputs, drivers=inputs.drivers.fillna(planned))
+    first, last = inputs.target.index.searchsorted([start, watch.last])
+    sound = without_faults(replace(inputs, target=inputs.target.iloc[first:last]), step)
+    return History(sound, step, accepted(tx, watch))
 
 
 def silent_at(watch: Watched) -> pd.Timestamp | None:
@@ -67,7 +104,11 @@ def examine(
     options: Options,
     progress: Progress = no_progress,
 ) -> Examined:
-    """The anomalies that overlap a span. One that runs on is followed for a week more."""
+    """The anomalies that overlap a span. A short one that runs on is followed for a week more.
+
+    A span that reaches the end of the readings also gives the lasting ones that are stored as ongoing, as
+    they may have ended before it.
+    """
     step = watch.model.recipe.resolution
     since = min(max(start, watch.first), watch.last)
     until = max(min(shift(end, WEEK), watch.last), since)
@@ -76,41 +117,17 @@ def examine(
     table, found = compared.baseline[compared.baseline.index < until], []
     if len(table):
         evidence = detectors.gather(compared.inputs, step, table, since)
+        if options.detector == "auto":
+            evidence = replace(evidence, history=_history(tx, watch, compared, since))
         findings = detectors.detect(evidence, options).findings
         found = [wording.describe(evidence, each, watch.model.meter.unit) for each in findings]
     if options.detector == "auto":
         found += _silence(watch, compared)
-    rows = [_row(watch, options.detector, each) for each in found if each.end > start and each.start < end]
+    followed = anomalies.followed(tx, watch.row.pk) if end >= watch.last else []
+    oldest = min([micro(start), *(first for first, _, status in followed if status != "accepted")])
+    rows = [
+        _row(watch, options.detector, each)
+        for each in found
+        if each.start < end and micro(each.end) > (micro(start) if each.state == "brief" else oldest)
+    ]
     return Examined(sorted(rows, key=lambda row: (row.start, row.id)), compared)
-
-
-def _family(row: AnomalyRow) -> str:
-    """A spike may grow into a shift and that into a drift, but it stays on its side of the baseline."""
-    if row.kind == "drift":
-        return "low" if (row.excess or 0) < 0 else "high"
-    return "high" if row.kind == "spike" else row.kind
-
-
-def _overlap(one: AnomalyRow, other: AnomalyRow) -> bool:
-    return _family(one) == _family(other) and one.start < other.end and one.end > other.start
-
-
-def kinship(found: Sequence[AnomalyRow], stored: Sequence[AnomalyRow]) -> list[list[AnomalyRow]]:
-    """For each found anomaly, the stored ones that it is or has grown from: first those acted on.
-
-    One that lies within another is an alarm of its own, and does not take after the longer one.
-    """
-    inner = {
-        row.id: [each for each in stored if _overlap(row, each) and each.start >= row.start - _DAY]
-        for row in found
-        if any(_overlap(row, outer) and outer.start < row.start - _DAY for outer in found)
-    }
-    claimed = {each.id for same in inner.values() for each in same}
-    kin = []
-    for row in found:
-        same = inner.get(row.id, [each for each in stored if _overlap(row, each) and each.id not in claimed])
-        same = same + [each for each in stored if each.id == row.id and each not in same]
-        kin.append(
-            sorted(same, key=lambda each: (each.status == "withdrawn", each.status == "open", each.start))
-        )
-    return kin

@@ -2,29 +2,30 @@
 
 from collections.abc import Sequence
 
+from app.services.monitoring import kinship
 from app.services.monitoring.anomalies import FOUND_FIELDS
-from app.services.monitoring.examining import kinship
 from app.storage.store import Tx
 from app.storage.tables.monitoring import AnomalyRow
 
 
 def reconcile(
-    tx: Tx, found: Sequence[AnomalyRow], stored: Sequence[AnomalyRow], start: int
+    tx: Tx, rows: Sequence[AnomalyRow], stored: Sequence[AnomalyRow], start: int
 ) -> list[AnomalyRow]:
-    """Bring stored anomalies up to date with those found from `start` on, and give the ones that are news."""
-    kin, ids = kinship(found, stored), {row.id for row in found}
-    new, used = [], set()
-    for row, same in zip(found, kin, strict=True):
+    """Bring stored anomalies up to date with the `rows` found from `start` on, and give the news."""
+    kin, ids = kinship.kinship(rows, stored), {row.id for row in rows}
+    verdicts = [(kinship.is_news(*pair), kinship.status(*pair)) for pair in zip(rows, kin, strict=True)]
+    news, used = [], set()
+    for row, same, (is_news, status) in zip(rows, kin, verdicts, strict=True):
         free = [each for each in same if each.id not in used and (each.id == row.id or each.id not in ids)]
         known = next((each for each in free if each.id == row.id), free[0] if free else row)
         for name in FOUND_FIELDS:
             setattr(known, name, getattr(row, name))
-        if known.status in ("open", "withdrawn") and same:
-            known.status = "open" if same[0].status == "withdrawn" else same[0].status
+        if known is row or known is same[0] or known.status in ("open", "withdrawn"):
+            known.status = status
         tx.add(known)
         used.add(known.id)
-        new += [] if same else [row]
+        news += [known] if is_news else []
     for row in stored:
-        if row.status == "open" and row.id not in used and row.start >= start:
-            row.status = "withdrawn"
-    return new
+        if row.id not in used and (row.ongoing or row.start >= start):
+            row.status, row.ongoing = "withdrawn" if row.status == "open" else row.status, False
+    return news

@@ -23,6 +23,7 @@ from app.services.meters import virtual
 from app.services.meters.meter import Meter
 from app.services.monitoring import baseline
 from app.services.monitoring.baseline import Watched
+from app.services.monitoring.examining import accepted
 from app.storage import readings
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
@@ -93,7 +94,7 @@ def _points(table: pd.DataFrame) -> list[Any]:
 
 def _verdicts(found: Detection, times: pd.DatetimeIndex) -> pd.DataFrame:
     kinds, rules = np.full(len(times), None), [found.rules.get(at) for at in range(len(times))]
-    for each in found.findings:
+    for each in (part for finding in found.findings for part in finding.parts or [finding]):
         kinds[each.start : each.end] = each.kind
     kinds[~found.anomalous] = None
     columns = {"score": found.scores, "anomalous": found.anomalous, "kind": kinds, "rule": rules}
@@ -119,6 +120,8 @@ def score(tx: Tx, model_id: str, content: bytes, query: ScoreQuery) -> Scores:
     evidence = detectors.gather(
         replace(compared.inputs, target=target, suspects=None), step, compared.baseline, times[0], share
     )
+    if evidence.history:
+        evidence = replace(evidence, history=replace(evidence.history, accepted=accepted(tx, watch)))
     verdicts = _verdicts(detectors.detect(evidence, chosen), evidence.edges[:-1]).loc[times]
     notices = notices + baseline.notices(watch, compared, times)
     if partial := int((share < COMPLETE).sum()):

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from sqlalchemy import ForeignKey, Index, UniqueConstraint
+from sqlalchemy import ForeignKey, Index, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.storage.tables import Base
@@ -66,6 +66,14 @@ class AnomalyRow(Base):
     status: Mapped[str]
     note: Mapped[str | None]
     created_at: Mapped[Created]
+    lasting: Mapped[bool] = mapped_column(server_default=false())
+    """Whether it is followed until the load returns, rather than found anew against the baseline."""
+    ongoing: Mapped[bool] = mapped_column(server_default=false())
+    count: Mapped[int] = mapped_column(server_default="1")
+    yearly_waste: Mapped[float | None]
+    weight: Mapped[float] = mapped_column(server_default="0")
+    """What it is ranked by: its yearly waste, in kWh if that is energy."""
+    action: Mapped[str | None]
 
 
 class RunRow(Base):
