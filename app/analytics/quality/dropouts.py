@@ -12,6 +12,7 @@ from app.analytics.quality.readings import (
     SEASON_WEEKS,
     Fault,
     Flags,
+    Ints,
     Readings,
     runs_over_gaps,
 )
@@ -27,6 +28,8 @@ _LONG_REST_DAYS, _LONG_REST_FACTOR = 7, 1.5
 """A meter that rests at zero has dropped out after so many days, and this multiple of its longest rest."""
 _IN_SEASON = 0.25
 """A load is in season while a week's mean is this share of its highest. Out of season it may fade to zero."""
+_FADED, _FADING_DAYS = 0.04, 14
+"""It has faded if one of the last days was under this share. A fall from a steady floor is a dropout."""
 _CATCH_UP = 2
 """A step this many times the recent peak, straight after zeros, holds what a stuck register did not count."""
 
@@ -71,6 +74,7 @@ class _Judge:
         week = pd.Series(readings.values).rolling(readings.per_week, min_periods=readings.per_week // 2)
         level = week.mean().ffill()
         highest = level.rolling(SEASON_WEEKS * readings.per_week, min_periods=1).max()
+        self.highest: Floats = highest.to_numpy()
         self.in_season: Flags = ((level >= _IN_SEASON * highest) & (level > 0)).to_numpy()
 
     def _recurs(self, number: int) -> bool:
@@ -95,6 +99,15 @@ class _Judge:
         shown = start + max(least, int(_LONG_REST_FACTOR * longest))
         return shown if shown < end else None
 
+    def _has_faded(self, past: Ints) -> bool:
+        """Whether a load was out of season at those last steps, and near zero or known to rest for long."""
+        readings, last = self.readings, past[-1]
+        days = self.sound[past[len(past) % readings.per_day :]].reshape(-1, readings.per_day).mean(axis=1)
+        near_zero = days[-_FADING_DAYS:].min() < _FADED * self.highest[last]
+        return not self.in_season[last] and (
+            near_zero or any(end - start > readings.per_week for start, end in self.rests)
+        )
+
     def _back_in_season(self, start: int, end: int) -> int | None:
         """The first step of a faded load's rest from which it was in season for weeks a year before."""
         week = self.readings.per_week
@@ -115,7 +128,7 @@ class _Judge:
         running = self.sound[past[~self.zero[past]]]
         if len(past) < 0.9 * readings.per_week or not len(running) or readings.confirmed[start:end].all():
             return None
-        if not self.in_season[past[-1]] and end - start > readings.per_day:
+        if end - start > readings.per_day and self._has_faded(past):
             shown = self._back_in_season(start, end)
             return None if shown is None else Fault("dropout", shown, end, shown)
         if self.zero[past].mean() >= HABIT_SHARE or self._recurs(number):
@@ -149,13 +162,18 @@ def dropouts(readings: Readings) -> list[Fault]:
     return faults
 
 
-def period_dropouts(values: Floats) -> list[Fault]:
-    """Weeks or months of nothing, on a meter that was in season until then and has not rested before."""
+def period_dropouts(values: Floats, per_year: int) -> list[Fault]:
+    """Weeks or months of nothing, on a meter that has not rested before.
+
+    Until it has run for a year, one that was out of season may have faded.
+    """
     known, faults, rested = ~np.isnan(values), [], False
     zero = values <= _ZERO_SHARE * np.nanmean(values)
     for start, end in runs_over_gaps(zero, known):
         before = values[:start][known[:start] & ~zero[:start]]
-        if len(before) >= 2 and before[-1] >= _IN_SEASON * before.max() and not rested:
-            faults.append(Fault("dropout", start, end, start))
-        rested |= len(before) >= 2 and before[-1] < _IN_SEASON * before.max()
+        if len(before) >= 2:
+            rested |= len(before) < per_year and before[-1] < _IN_SEASON * before.max()
+            faults += [] if rested else [Fault("dropout", start, end, start)]
+        else:
+            rested = bool(before.size or end - start > 1)
     return faults

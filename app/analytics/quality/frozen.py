@@ -7,6 +7,8 @@ from app.analytics.quality.readings import (
     HABIT_SHARE,
     HISTORY_WEEKS,
     Fault,
+    Flags,
+    Ints,
     Readings,
     mean_by_time_of_week,
     runs_over_gaps,
@@ -23,6 +25,7 @@ _LEAST_HOURS, _SURE_HOURS = 4, 16
 """A run is frozen after the first if the meter would have moved a third of a day's way, else the second."""
 _ROUNDED_HOURS = 36
 """A gauge that is rounded, and so often repeats itself, may hold a value this long: an overcast day."""
+_CHANCE = 1e-4
 _GRADUAL = 0.25
 """A fall is gradual if its last step is under this share of the meter's range."""
 _EXPECTED_CHANGES = 0.8
@@ -32,6 +35,12 @@ _EXPECTED_CHANGES = 0.8
 def _moves(values: Floats) -> Floats:
     """Each reading's distance from the one before, across any gap."""
     return np.abs(values - pd.Series(values).ffill().shift().to_numpy())
+
+
+def _beyond_chance(others: Floats, value: float, repeats: Ints | int) -> Flags:
+    """Whether so many repeats are too many for a level that the meter takes at other times too."""
+    share = np.sum(others == value) / max(len(others), 1)
+    return np.asarray(share ** np.asarray(repeats, dtype=float) < _CHANCE) | (np.sum(others == value) <= 1)
 
 
 def frozen(readings: Readings) -> list[Fault]:
@@ -55,6 +64,9 @@ def frozen(readings: Readings) -> list[Fault]:
             continue
         past = slice(max(start - HISTORY_WEEKS * week, 0), start)
         known = ~np.isnan(moves[past])
+        is_rounded = readings.signed and (still[past] & known).sum() >= HABIT_SHARE * known.sum()
+        if end - start < (needed := _ROUNDED_HOURS * per_day // 24 if is_rounded else least):
+            continue
         rests = still[past] & known & np.isclose(values[past], values[start], rtol=_SAME_LEVEL)
         if rests.sum() >= max(HABIT_SHARE * len(rests), 2 * least):
             continue
@@ -66,8 +78,7 @@ def frozen(readings: Readings) -> list[Fault]:
         daily_way, length = np.nansum(moves[past]) / max(known.sum(), 1) * per_day, np.cumsum(present)
         long = length * 24 >= _SURE_HOURS * per_day
         sure = (length >= least) & (changes >= least_changes) & (long | (way >= daily_way / 3))
-        if readings.signed and still[past][known].sum() >= HABIT_SHARE * known.sum():
-            sure &= length * 24 >= _ROUNDED_HOURS * per_day
+        sure &= (length >= needed) & _beyond_chance(values[past][known], values[start], length)
         if sure.any():
             faults.append(Fault("frozen", start, end, start + int(sure.argmax())))
             moves[start:end] = np.nan
@@ -89,5 +100,6 @@ def frozen_periods(values: Floats) -> list[Fault]:
         Fault("frozen", start, end, start + 1)
         for start, end in repeats
         if still[start:end].sum() >= 2
+        and _beyond_chance(np.delete(values, slice(start, end)), values[start], end - start)
         and not (values[start] == lowest and not moves[start - 1] > _GRADUAL * swing)
     ]

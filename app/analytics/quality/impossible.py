@@ -15,6 +15,8 @@ _PLACEHOLDERS = np.array(_NINES + _INTEGER_LIMITS)
 """What loggers write in place of a value, with either sign: 999, 9999.9, 65535 and their like."""
 _PLACEHOLDER_FACTOR = 2
 """Such a number is a placeholder if it is this many times the meter's high level, and else a reading."""
+_SURE_PLACEHOLDER = 99_999
+"""From this number on, chance would hardly give one, so it need only be above the high level."""
 _PEAK_RANK = 4
 """The high level is the peak of the day with this rank, so a level that returns on so many days is real."""
 _STEP_FACTOR, _DAY_FACTOR, _PERIOD_FACTOR = 20, 8, 5
@@ -80,6 +82,7 @@ def impossible(readings: Readings) -> list[Fault]:
     limit = np.where(
         placeholder, _PLACEHOLDER_FACTOR * high, np.fmin(factor * high, _RECURRING_FACTOR * usual)
     )
+    limit = np.where(placeholder & (size >= _SURE_PLACEHOLDER), high, limit)
     vouched = pd.Series(np.where(readings.confirmed, np.nan_to_num(size), 0)).cummax().to_numpy()
     wrong = size > np.maximum(limit, _PLACEHOLDER_FACTOR * vouched)
     if not readings.signed:

@@ -54,7 +54,7 @@ def _stalls(readings: Readings) -> list[Fault]:
     if np.isnan(readings.values).all():
         return []
     if not readings.per_day:
-        zeros = [] if readings.signed else period_dropouts(readings.values)
+        zeros = [] if readings.signed else period_dropouts(readings.values, readings.per_year)
         return zeros + frozen_periods(readings.without(zeros).values)
     zeros = dropouts(readings)
     return zeros + frozen(readings.without(zeros))
@@ -126,6 +126,7 @@ def judge(
     readings = Readings(
         np.where(known_wrong | np.isinf(numbers), np.nan, numbers),
         DAY_SECONDS // step.nominal,
+        round(365 * DAY_SECONDS / step.nominal),
         confirmed,
         signed,
         hindsight,

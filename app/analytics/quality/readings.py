@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from app.analytics.quality.suspects import Floats, Run, runs
 
 Flags = NDArray[np.bool_]
+Ints = NDArray[np.int64]
 FaultKind = Literal["frozen", "dropout", "impossible", "missing"]
 
 HISTORY_WEEKS = 8
@@ -37,6 +38,7 @@ class Readings:
     """Shape (steps,), in any unit; NaN is a gap."""
     per_day: int
     """Steps in a day; 0 if a step is longer than a day."""
+    per_year: int
     confirmed: Flags
     """Shape (steps,): the readings that a user has confirmed as true."""
     signed: bool

@@ -151,6 +151,34 @@ def test_a_confirmed_span_is_true_and_a_marked_one_is_not_judged(value):
     assert len(spans(values, events=[event("shutdown", AT, AT + 48)])) == (value == 5000)
 
 
+@pytest.mark.parametrize("step", [DAY, MONTH], ids=str)
+def test_a_fall_to_zero_from_a_summers_base_load_is_a_dropout(step):
+    gas = 14 + heating(pd.date_range("2023-01-01", "2024-12-31", freq="D", tz="UTC"))
+    gas += np.random.default_rng(0).normal(0, 0.5, len(gas))
+    gas["2024-07-01":"2024-08-31"] = 0
+    (dead,) = judge(gas if step == DAY else gas.resample("MS").sum(), step, Site(), hindsight=True)
+    assert (str(dead.start.date()), str(dead.end.date())) == ("2024-07-01", "2024-09-01")
+
+
+def test_a_driver_with_few_levels_may_repeat_one():
+    days = pd.date_range("2022-01-01", periods=730, tz="UTC")
+    assert (
+        spans(pd.Series(np.random.default_rng(0).choice([50.0, 100, 150], 730), days), DAY, hindsight=True)
+        == []
+    )
+    assert (
+        spans(pd.Series(1.0 * (days.day_of_week < 5), days).resample("MS").sum(), MONTH, hindsight=True) == []
+    )
+
+
+def test_six_nines_are_a_placeholder_even_on_a_large_bill():
+    bills = pd.Series(
+        np.random.default_rng(0).normal(6e5, 2e4, 24), pd.date_range(TIMES[0], periods=24, freq="MS")
+    )
+    bills.iloc[14] = 999_999
+    assert spans(bills, MONTH, hindsight=True) == [("impossible", 14, 15)]
+
+
 def test_confirming_a_part_leaves_the_rest():
     values = plant()
     values.iloc[AT : AT + 48] = 0
