@@ -22,7 +22,7 @@ from app.analytics.timegrid import (
 from app.formats import spans
 from app.formats.cells.column import Index
 from app.formats.cells.date_order import DAY
-from app.formats.cells.stamps import HOUR, LOCAL, MINUTE, Stamps
+from app.formats.cells.stamps import HOUR, LOCAL, MINUTE, NO_CLOCK, Stamps
 from app.formats.findings import Findings
 
 
@@ -175,6 +175,12 @@ def lengths_agree(
 ) -> NDArray[np.bool_]:
     """Which readings are as long as the meter's interval or can be fitted to it, where lengths are stated."""
     lengths = spans.stated_lengths(stamps)
+    if lengths is not None and not shape.has_spans and shape.kind != "counter":
+        backwards = (lengths < NO_CLOCK) & ~near_change
+        findings.reject(
+            rows, np.flatnonzero(backwards), "invalid_time", lambda _: "The row ends before it starts."
+        )
+        return ~backwards
     if lengths is None or shape.interval is None or shape.kind not in ("interval", "rate"):
         return np.ones(len(rows), dtype=bool)
     step = shape.interval.nominal * MICROS

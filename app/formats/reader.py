@@ -149,7 +149,7 @@ def _from_table(
         and first.has_spans
     ):
         table = with_change_days(table, options.timezone or first.timezone, options)
-    table = with_block_column(without_long_rows(table, findings))
+    table = with_block_column(without_long_rows(table, findings), options.where or ())
     if not len(table.rows):
         if not findings.rejected:
             raise InputError("no_readings", "The table has no rows of readings.")

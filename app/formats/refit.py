@@ -74,9 +74,7 @@ def _check_partial(partial: Index, touched: Index, edges: pd.DatetimeIndex, find
         f"the first at {edges[partial.argmax()].isoformat()}"
     )
     if count == touched.sum() or count > max(2, _MOST_PARTIAL * touched.sum()):
-        raise InputError(
-            "interval_mismatch", f"{cause}: use a meter with the file's interval, or a rate meter."
-        )
+        raise InputError("interval_mismatch", f"{cause}: use a meter with the file's interval.")
     findings.warn("partial_intervals", f"{cause}. Those are gaps until a file fills them whole.")
 
 

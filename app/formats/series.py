@@ -273,4 +273,5 @@ def to_batch(
     if step is None or step == shape.interval or not shape.has_spans:
         return _read_batch(series, shape, options, findings, conflict)
     batch = _read_batch(series, replace(shape, interval=step), options, findings, conflict)
-    return refitted(batch, span_ends(batch.times, step, shape.timezone), shape, findings)
+    are_bills = shape.interval is not None and step.months > shape.interval.months > 0
+    return refitted(batch, span_ends(batch.times, step, shape.timezone), shape, findings, are_bills=are_bills)

@@ -47,6 +47,34 @@ def test_dates_of_a_bill_that_are_not_its_period():
     assert warned(bills("Date,kWh", "{0},{2}"), MONTHLY) == ["stamp_assumed"]
 
 
+def test_weekly_reads_and_an_end_beside_the_bills_date():
+    assert read("Read Date,kWh\n2024-01-08,1", meter("P1W")) == {"2024-01-01 00:00": 1}
+    assert read("Bill Date,Period End,kWh\n2024-01-19,2024-01-17,1", MONTHLY) == {"2023-12-17 00:00": 1}
+
+
+def test_quarterly_bills_are_shared_out_only_on_request():
+    body = "Read Date,Days,kWh\n2024-01-17,91,91\n2024-04-18,92,92"
+    (step,) = refused("interval_mismatch", body, MONTHLY).extra["choices"]
+    readings = read(body, MONTHLY, step=step)
+    assert (len(readings), sum(readings.values())) == (6, pytest.approx(183))
+
+
+def test_the_span_of_an_export_in_every_row_is_not_the_time():
+    rows = (
+        f"2025-02-{day};2025-02-{day + 1};2025-02-{day} 0{hour}:00;1" for day in (13, 14) for hour in range(3)
+    )
+    body = "\n".join(["Date de début;Date de fin;Horodate;Valeur", *rows])
+    (column,) = refused("ambiguous_time_column", body).extra["choices"]
+    assert len(read(body, time_column=column)) == 6
+
+
+def test_a_logs_end_that_is_wrong():
+    body = "Date,Started,Finished,Product\n2024-05-06,06:00,soon,A\n2024-05-06,16:00,17:00,C"
+    assert warned(body, STATE) == ["end_unread"]
+    body = "Started,Finished,Product\n2024-05-06 14:00,2024-05-06 13:00,B"
+    assert rejected(body, STATE) == [(2, "invalid_time")]
+
+
 def test_working_days_are_no_length():
     body = "Month,Days,kWh\n2024-01-01,22,1\n2024-02-01,21,2\n2024-03-01,20,3"
     assert list(read(body, MONTHLY).values()) == [1, 2, 3]

@@ -11,6 +11,8 @@ _SERIAL = re.compile(
     r"[12][0-9]{9}(?:[0-9]{3}){0,3}(?:[.,][0-9]+)?|[345][0-9]{4}(?:[.,][0-9]+)?"
     r"|(?:19|20)[0-9]{2}(?:0[1-9]|1[0-2])(?:[0-9]{2}){0,4}|[0-3][0-9][0-3][0-9]20[0-9]{2}|9[0-9]{8}"
 )
+_SMALL_NUMBER = re.compile(r"\x02?-?[0-9]{1,4}(?:[.,][0-9]{1,20})?")
+"""Most cells of a wide table, and never a time."""
 
 
 class Kind(Enum):
@@ -29,6 +31,8 @@ NUMERIC = (Kind.NUMBER, Kind.SERIAL)
 
 def kind_of(cell: str) -> Kind:
     """The kind of a cell. A `DATE` may have a time of day too."""
+    if _SMALL_NUMBER.fullmatch(cell):
+        return Kind.NUMBER
     text = clean(cell)
     if not text:
         return Kind.BLANK

@@ -204,7 +204,7 @@ def _spelling(shape: str) -> Spelling | None:
     for letter in shape:
         marked.append(chr(_FIRST + place) if letter == "0" else letter)
         place += len(letter.encode(errors="replace"))
-    text = fold(clean("".join(marked))).replace("–", "-").replace("−", "-").lstrip("'")
+    text = fold(clean("".join(marked))).replace("–", "-").replace("−", "-").lstrip("'").removesuffix("*")
     if text[:1] + text[-1:] in ("[]", "()"):
         text = text[1:-1]
     if number := _NUMBER.fullmatch(text):

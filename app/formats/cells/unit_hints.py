@@ -114,6 +114,7 @@ def unit_like(heading: str) -> str | None:
     """The part of a heading that may be meant as its unit, known or not."""
     text = _plain(heading)
     bracketed = [inner.strip() for inner in re.findall(r"[(\[]([^()\[\]]{1,30})[)\]]", text)]
+    bracketed += re.findall(r" in ([^\W\d_]+)$", text)
     words = [token[0] for token in _TOKEN.finditer(text) if units.is_trade_unit(token[0].partition("/")[0])]
     return next((part for part in [*bracketed[::-1], *words] if not _NO_UNIT.fullmatch(part)), None)
 

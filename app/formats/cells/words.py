@@ -52,11 +52,12 @@ TIME = Words(
 )
 PLAIN_TIME = Words("timestamp time datetime date_time zeitstempel")
 START = Words(
-    """start *starttime *startdate starting from *begin *beginn von ab van *début desde *inicio
+    """start *starttime *startdate starting started from *begin *beginn von ab van *début desde *inicio
     *inizio dalle fra från *alku *alkaen od *starttid *startzeit *начало 開始 开始 시작"""
 )
 END = Words(
-    """end *endtime *enddate ending ended stop to until he bis ende *endzeit *enddatum tot *eind
+    """end *endtime *enddate ending ended finish finished stopped stop to until he bis ende
+    *endzeit *enddatum tot *eind
     fin hasta fine fim alle til till *slut *loppu *päättyen intervallende periodenende *koniec
     *конец *окончание 終了 结束 종료"""
 )
@@ -145,6 +146,8 @@ def says_missing(text: str, *, as_label: bool = False) -> bool:
     """
     if as_label:
         return not text or _NO_LABEL.spell(text)
+    if text[:1].isdigit() and "#" not in text:
+        return False
     if _MARKS.fullmatch(text.lower()):
         return True
     text = _PI_ERROR.sub("", text)

@@ -82,8 +82,10 @@ def find_blocks(grid: Grid, rows: Index, odd: Index, header: Header) -> list[Blo
         return [cell for place, cell in enumerate(grid.row(at)) if place in header.anchors]
 
     for run in np.split(odd, np.flatnonzero(np.diff(odd) > 1) + 1) if len(odd) else ():
-        if run[0] and run[-1] + 1 < len(rows):
-            start = int(rows[run[-1] + 1])
+        start = int(rows[min(run[-1] + 1, len(rows) - 1)])
+        if not run[0] and (first := _block_over(grid, rows[run].tolist(), start, header, restarts=True)):
+            blocks = [Block(0, start, [*header.titles, *first.titles], headings)]
+        elif run[0] and run[-1] + 1 < len(rows):
             restarts = time_of(start) == time_of(blocks[-1].start)
             if block := _block_over(grid, rows[run].tolist(), start, header, restarts=restarts):
                 blocks.append(replace(block, headings=block.headings or blocks[-1].headings))
@@ -160,8 +162,20 @@ def block_names(grid: Grid, blocks: list[Block]) -> dict[int, str]:
     }
 
 
-def with_block_column(table: Table) -> Table:
+def restarts(table: Table) -> dict[int, str]:
+    """The blocks of a table that shows them only by its first time coming again, by row number."""
+    timed = [table.columns[at] for at, kind in enumerate(table.kinds) if kind in (Kind.DATE, Kind.CLOCK)]
+    is_first = np.logical_and.reduce(
+        [np.ones(len(table.rows), bool), *(one.codes() == 0 for one in timed[:2])]
+    )
+    firsts = table.rows[is_first & ~np.append(False, is_first[:-1])]
+    return {int(row): str(number) for number, row in enumerate(firsts, 1)} if len(firsts) > 1 else {}
+
+
+def with_block_column(table: Table, where: Sequence[str]) -> Table:
     """The table with a last column that names each row's block, so that blocks are series like any others."""
+    if not table.blocks and any(pair.startswith(f"{BLOCK}:") for pair in where):
+        table = replace(table, blocks=restarts(table))
     if not table.blocks or table.matches(BLOCK):
         return table
     parts = [name.partition(":") for name in table.blocks.values()]

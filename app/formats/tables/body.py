@@ -91,7 +91,7 @@ def _readings(
 ) -> Index:
     """Which of those rows are readings, sound or not."""
     kept = np.ones(len(rows), dtype=bool)
-    over_blocks = {at for block in blocks[1:] for at in range(block.top, block.start)}
+    over_blocks = {at for block in blocks for at in range(block.top, block.start)}
     last = int(np.flatnonzero(timed)[-1]) if timed.any() else len(rows)
     shown: list[int] = []
     since = 0

@@ -31,15 +31,15 @@ class _Row:
     def cell(self, place: int) -> str:
         return self.cells[place] if place < len(self.cells) else ""
 
-    @property
+    @cached_property
     def filled(self) -> list[int]:
         return [place for place, kind in enumerate(self.kinds) if kind != Kind.BLANK]
 
-    @property
+    @cached_property
     def is_text(self) -> bool:
         return set(self.kinds) <= {Kind.TEXT, Kind.BLANK}
 
-    @property
+    @cached_property
     def outline(self) -> tuple[object, ...]:
         return *(place for place, kind in enumerate(self.kinds) if kind in _TIMES), self.filled[-1]
 

@@ -11,10 +11,11 @@ from app.formats.cells.date_order import DAY
 from app.formats.cells.kinds import Kind
 from app.formats.cells.numbers import read_numbers
 from app.formats.cells.stamps import NO_CLOCK, Stamps
-from app.formats.cells.words import Words, tokens
+from app.formats.cells.words import Words, fold, tokens
 from app.formats.tables.table import Table
 
-_LENGTH = Words("duration length elapsed step pas resolution dauer laufzeit durée duración durata duur")
+_LENGTH = Words("duration length elapsed dauer durée duración durata duur")
+_PACE = Words("step pas resolution interval intervall auflösung")
 _SECONDS = {
     DAY_SECONDS: Words("days tage jours días giorni dagen dager dagar 日数"),
     3600: Words("h hr hrs hours std stunden heures horas"),
@@ -22,8 +23,8 @@ _SECONDS = {
     1: Words("s sec secs seconds sekunden secondes"),
 }
 _BESIDE = Words(
-    """number no num of in en de the time bill billing billed service cycle read period interval batch
-    step state phase event anzahl nombre número hh mm ss"""
+    """number no num of in en de the time bill billing billed service cycle read period batch
+    state phase event anzahl nombre número hh mm ss"""
 )
 _LONGEST = 1000 * DAY
 
@@ -32,11 +33,17 @@ def _unit(heading: str) -> int | None:
     return next((seconds for seconds, words in _SECONDS.items() if words.within(heading)), None)
 
 
-def names_length(heading: str) -> bool:
-    """Whether a heading speaks of a row's length and of nothing else, as `Degree days` does."""
+def _may_name_length(heading: str) -> bool:
+    """Whether a heading has words for a length or its unit, and no others, as `Degree days` has."""
     words = [word for word in tokens(heading) if word not in _BESIDE.whole]
-    is_about_length = _LENGTH.within(heading) or _unit(heading) == DAY_SECONDS
-    return is_about_length and all(_LENGTH.spell(word) or _unit(word) for word in words)
+    if re.search("[0-9]", heading) or not any(len(word) > 2 for word in words):
+        return False
+    return all(_LENGTH.spell(word) or _PACE.spell(word) or _unit(word) for word in words)
+
+
+def names_length(heading: str) -> bool:
+    """Whether a heading can only mean a row's length, as `Hours` and `Time step` need not."""
+    return _may_name_length(heading) and (_LENGTH.within(heading) or _unit(heading) == DAY_SECONDS)
 
 
 def _durations(column: Column) -> Index:
@@ -80,9 +87,10 @@ def lengths_in(
         column, kind, heading = table.columns[at], table.kinds[at], table.headings[at]
         if kind == Kind.TEXT and all(re.fullmatch(r"PT?[0-9]{1,8}[MHDS]", text) for text in column.sample):
             return at, _durations(column)
-        if kind in (Kind.NUMBER, Kind.CLOCK) and names_length(heading):
+        if kind in (Kind.NUMBER, Kind.CLOCK) and _may_name_length(heading):
             readings = _readings_of(column, kind, heading)
+            is_sure = is_log and (names_length(heading) or fold(heading) in ("hours", "minutes", "seconds"))
             for lengths in readings:
-                if (is_log and len(readings) == 1) or _fills_the_time(lengths, stamps, interval):
+                if (is_sure and len(readings) == 1) or _fills_the_time(lengths, stamps, interval):
                     return at, lengths
     return None

@@ -8,12 +8,12 @@ import numpy as np
 from app.analytics import units
 from app.analytics.notices import InputError
 from app.analytics.resample import BAD, GOOD, MeterShape
-from app.analytics.timegrid import DAY_SECONDS
+from app.analytics.timegrid import DAY_SECONDS, WEEK
 from app.formats import fields
 from app.formats.cells.column import Column, Index
 from app.formats.cells.numbers import read_numbers
-from app.formats.cells.stamps import StampReader, Stamps
-from app.formats.cells.words import POWER, READ, fold, says_missing
+from app.formats.cells.stamps import NO_CLOCK, StampReader, Stamps
+from app.formats.cells.words import END, POWER, READ, fold, says_missing
 from app.formats.fields import UNKNOWN, Owners
 from app.formats.findings import Findings
 from app.formats.options import ReadOptions
@@ -35,7 +35,8 @@ def is_daily(shapes: list[MeterShape]) -> bool:
 def time_columns(table: Table, options: ReadOptions, shapes: list[MeterShape]) -> TimeColumns:
     """The times of a table for those meters."""
     is_billed = bool(shapes) and all(
-        one.kind in ("interval", "rate") and one.interval and one.interval.months for one in shapes
+        one.kind in ("interval", "rate") and one.interval and one.interval.nominal >= WEEK.nominal
+        for one in shapes
     )
     return TimeColumns(table, options, is_daily=is_daily(shapes), is_billed=is_billed)
 
@@ -95,21 +96,29 @@ class TableReader:
             unread += [at for at in when.end.places if at not in when.date]
         elif when.end:
             self.findings.read_as.setdefault("end_column", table.name(when.end.places[-1]))
+            ends = table.columns[when.end.places[-1]]
+            if is_log and len(at_fault := np.flatnonzero((stamps.lengths == NO_CLOCK) & (ends.lengths > 0))):
+                self.findings.warn(
+                    "end_unread",
+                    f"The ends of {len(at_fault)} rows, such as {ends.quoted(at_fault[0])}, are no times, so "
+                    "those states hold until the next row; correct them if they ended sooner.",
+                )
         if unread:
             self.findings.warn(
                 "time_column_ignored",
                 f"The readings were timed by {table.names([*when.date, *when.clock])}, and "
                 f"{table.names(unread)} had no part in it; set time_column if that is wrong.",
             )
-        is_read_date = (
-            when.role == "end" and READ.within(table.headings[when.date[0]]) and not stamps.has_clock
-        )
-        if is_read_date and stamps.lengths is None and not self.options.stamp:
+        if self._is_read_date(when, stamps) and stamps.lengths is None and not self.options.stamp:
             self.findings.warn(
                 "stamp_inferred",
                 f"{table.name(when.date[0])!r} was taken as the end of each bill's period; set stamp=start "
                 "if it is the start.",
             )
+
+    def _is_read_date(self, when: When, stamps: Stamps) -> bool:
+        heading = self.table.headings[when.date[0]]
+        return when.role == "end" and READ.within(heading) and not (stamps.has_clock or END.within(heading))
 
     def pace(self, value: int, owners: Owners) -> float:
         """The usual time between the table's rows, in microseconds."""
@@ -229,7 +238,8 @@ class TableReader:
 
     def _refuse_conflicts(self, free: list[int], value: int, ones: Index, others: Index) -> None:
         several.refuse_parted_conflicts(self.table, free, ones, others)
-        several.refuse_finer_times(self.table, self.times.besides(value), ones)
+        several.refuse_finer_times(self.table, self.times.besides(value), len(ones))
+        several.refuse_restarts(self.table, ones)
 
     def read(self, value: int, owners: Owners, *, among: Index | None = None) -> dict[str, Batch]:
         """The batches that one column of values gives its meters."""
@@ -259,16 +269,24 @@ class TableReader:
         ]
         if owners.ids == [""] and not owners.shapes[0].has_spans and sound.all():
             several.refuse_mixed_samples(table, free, stamps)
-        batches = {}
+        batches, options = {}, self.options
+        if self._is_read_date(when, stamps):  # Unlike an end date, it is never the last day of its period.
+            options = options.model_copy(update={"stamp": options.stamp or "end"})
         for meter, shape, at in owners.each(sound):
             part = series.take(at)
             part = self._labels(part, value) if shape.kind == "state" else part
             if table.declares_kind and shape.kind != "state":
                 several.refuse_other_kind(table, part.origins, part.values, shape, self.findings)
             conflict = partial(self._refuse_conflicts, free, value)
-            batches[meter] = to_batch(
-                part, shape, self.options, self.findings, conflict if len(owners.ids) < 50 else None
-            )
+            try:
+                batches[meter] = to_batch(
+                    part, shape, options, self.findings, conflict if len(owners.ids) < 50 else None
+                )
+            except InputError as refusal:
+                if refusal.code == "interval_mismatch":  # The span of an export may stand in every row.
+                    repeats = len(part.rows) - len(np.unique(part.stamps.wall))
+                    several.refuse_finer_times(table, self.times.besides(value), repeats)
+                raise
         several.warn_of_blocks(table, free, self.findings)
         return batches
 

@@ -83,9 +83,9 @@ def _narrowed(table: Table, found: list[int], shape: MeterShape | None) -> list[
     plain = [at for at in found if PLAIN_VALUE.spell(table.headings[at])]
     if plain:
         return plain
-    found = [
-        at for at in found if not (MONEY.within(table.headings[at]) or names_length(table.headings[at]))
-    ] or found
+    found = [at for at in found if not MONEY.within(table.headings[at])] or found
+    if shape is not None and shape.unit and not any(units.compatible(shape.unit, one) for one in ("h", "1")):
+        found = [at for at in found if not names_length(table.headings[at])] or found
     if shape is not None and shape.unit:
         stated = {at: _heading_unit(table, at, shape.unit) for at in found}
         fitting = [at for at in found if fits(stated[at] or shape.unit, shape.unit)]
@@ -226,7 +226,11 @@ def _title_unit(table: Table, target: str | None) -> str | None:
 
 def unread_unit(table: Table, value: int) -> str | None:
     """What stands where a column's unit would: in its heading, below that, or labelled above the table."""
-    notes = [note for note in table.notes.get(value, [])[:1] if note[0] in "([" or units.is_trade_unit(note)]
+    notes = [
+        note
+        for note in table.notes.get(value, [])[:1]
+        if note[0] in "([" or (len(note) > 1 and units.is_unit(note))
+    ]
     return unit_like(table.headings[value]) or next(iter([*notes, *labelled(table, UNIT)]), None)
 
 

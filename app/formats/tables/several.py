@@ -14,6 +14,7 @@ from app.formats.cells.stamps import Stamps
 from app.formats.cells.unit_hints import unit_in
 from app.formats.cells.words import METER, NAME, VALUE, fold, says_missing
 from app.formats.findings import Findings
+from app.formats.tables.blocks import restarts
 from app.formats.tables.roles import is_identifier
 from app.formats.tables.table import BLOCK, Table, listed
 
@@ -94,10 +95,10 @@ def refuse_parted_conflicts(table: Table, free: Iterable[int], ones: Index, othe
         _refuse(table, [at for *_, at in sorted(found)])
 
 
-def refuse_finer_times(table: Table, places: Iterable[int], ones: Index) -> None:
-    """Refuse a table whose many rows `ones` share the chosen time, but not the time in one of `places`."""
+def refuse_finer_times(table: Table, places: Iterable[int], repeats: int) -> None:
+    """Refuse a table in which the chosen time has many `repeats`, while that in one of `places` has none."""
     finer = [
-        at for at in places if 3 * len(ones) > len(table.rows) and _count(table, at) > 0.9 * len(table.rows)
+        at for at in places if 3 * repeats > len(table.rows) and _count(table, at) > 0.9 * len(table.rows)
     ]
     if finer:
         raise InputError(
@@ -106,6 +107,18 @@ def refuse_finer_times(table: Table, places: Iterable[int], ones: Index) -> None
             "is the time of the readings.",
             parameter="time_column",
             choices=table.choices(finer),
+        )
+
+
+def refuse_restarts(table: Table, ones: Index) -> None:
+    """Refuse a table whose times start again with other values, many rows `ones` sharing theirs."""
+    if 4 * len(ones) > len(table.rows) > 3 and not table.blocks and (blocks := restarts(table)):
+        raise InputError(
+            "several_series",
+            f"The file holds {len(blocks)} series, one below the other: its times start again in row "
+            f"{list(blocks)[1]}. Keep one with where, as in where={BLOCK}:1.",
+            parameter="where",
+            choices=[f"{BLOCK}:{name}" for name in blocks.values()][:100],
         )
 
 

@@ -114,6 +114,7 @@ def _numbered_clock(table: Table, date: tuple[int, ...], taken: set[int]) -> tup
             or MONTH.spell(table.headings[at])
             or DAY.within(table.headings[at])
         )
+        and not re.search(r"[(\[].*/", table.headings[at])
         and not {"length", "duration", "kw", "kwh", "per"}.intersection(tokens(table.headings[at]))
         and all(
             re.search("[0-9]", text) and not re.match("[0-9]{7}", text) for text in table.columns[at].sample
@@ -193,7 +194,7 @@ def _as_bills(table: Table, found: list[When]) -> list[When]:
         return "start" if PREVIOUS.within(heading) else "end"
 
     if any(when.role == "end" for when in found):
-        return found
+        return [when for when in found if when.role or role(when) != "end"]
     bills = [replace(when, role=when.role or role(when)) for when in found]
     ends = [when for when in bills if when.role == "end"]
     reads = [when for when in ends if tokens(table.headings[when.date[0]])[0].startswith("read")]

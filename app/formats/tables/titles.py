@@ -30,6 +30,8 @@ def labelled(table: Table, words: Words) -> Iterator[str]:
             label, after = (*re.split("[:=]", cell, maxsplit=1), "")[:2]
             if words.spell(label):
                 beside, under = row[at + 1 : at + 2], below[at : at + 1]
+                if is_labels:  # There may be a row for each place or channel.
+                    under += [more[at] for more in table.titles[number + 2 :] if len(more) == len(row)]
                 yield from filter(None, [after.strip(), *(under + beside if is_labels else beside + under)])
 
 
@@ -39,6 +41,12 @@ def zone_in_titles(table: Table, timezone: str, findings: Findings, *, has_clock
         int(text) for text in labelled(table, _OFFSET_SECONDS) if re.fullmatch(r"[-+]?[0-9]{1,5}", text)
     ]
     if offsets and has_clock and abs(offsets[0]) <= 14 * 3600:
+        if len(set(offsets)) > 1:
+            findings.warn(
+                "zone_assumed",
+                "The places above the headings are in different zones, and all were read in the first one's; "
+                "set timezone for another.",
+            )
         return offsets[0]  # Open-Meteo keeps one offset throughout, whatever zone it names.
     stated = list(labelled(table, ZONE))
     for text in stated:

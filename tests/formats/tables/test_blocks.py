@@ -25,6 +25,8 @@ def chosen(body, shape=HOURLY):
         ("Boiler\nTime,kWh\n", "Chiller\nTime,kWh\n", ["Boiler", "Chiller"]),
         ("Report\n\nMeter,4711\nTime,kWh\n", "Meter,4712\nTime,kWh\n", ["4711", "4712"]),
         ("Time,kWh\n", "Time,kWh\n", ["1", "2"]),
+        ("Time,kWh\n", "", ["1", "2"]),
+        ("Time,kWh\nDelivered,\n", "Received,\n", ["Delivered", "Received"]),
         ("Meter: A\nTime,kWh\n", "Meter: B\n", ["A", "B"]),
         ("Boiler\nTime,kWh\n", "Chiller\n", ["Boiler", "Chiller"]),
     ],
@@ -76,7 +78,9 @@ def hours(headings, cells):
     return f"Date,Hour,{headings}\n" + "".join(f"2025-02-13,{hour},{cells(hour)}\n" for hour in range(24))
 
 
-@pytest.mark.parametrize("headings", ["15 min,30 min", "Min,Max", "15분,30분", "Run time,Idle time"])
+@pytest.mark.parametrize(
+    "headings", ["15 min,30 min", "Min,Max", "15분,30분", "Run time,Idle time", "Steam (lb/hr),Gas"]
+)
 def test_a_measurement_is_no_part_of_the_time(headings):
     body = hours(f"{headings},kWh", lambda hour: f"{hour + 30},{2 * hour},1")
     assert read(body, value_column="kWh") == run("2025-02-13", [1] * 24)
