@@ -62,12 +62,12 @@ def on_grid(hourly: pd.DataFrame, site: Site, step: Step) -> Periods:
     )
 
 
-def next_year(rows: Periods, skipped_days: int = 0) -> Measurement:
-    """The default baseline of 365 days, applied to what follows them."""
+def next_year(rows: Periods, skipped_days: int = 0, algorithm: str = "auto") -> Measurement:
+    """A baseline of 365 days, applied to what follows them."""
     start = rows.starts[np.abs(rows.starts - rows.starts[0] - pd.Timedelta(days=skipped_days)).argmin()]
     end = start + YEAR - pd.Timedelta(days=rows.days.mean() / 2)
     rows = rows.take(events.reasons(rows, []) == "")
-    fit = baseline.fit(rows.take((rows.starts >= start) & (rows.starts < end)), Settings())
+    fit = baseline.fit(rows.take((rows.starts >= start) & (rows.starts < end)), Settings(algorithm))
     later = rows.take(rows.starts >= end)
     return Measurement.of(fit, later, np.zeros(len(later)), 90)
 
@@ -149,7 +149,8 @@ def simulated(folder: Path) -> None:
         "and a random walk of 8% a year": (0.7, 0.08),
     }
     for title, kind in kinds.items():
-        show_intervals(f"simulated: {title}", [next_year(simulated_site(seed, *kind)) for seed in range(25)])
+        fits = [next_year(simulated_site(seed, *kind), algorithm="change_point") for seed in range(25)]
+        show_intervals(f"simulated: {title}", fits)
 
 
 def dryer(folder: Path) -> None:

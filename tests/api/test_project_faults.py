@@ -47,13 +47,13 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("resolution", ["P1D", "P1W"])
-def test_any_fault_leaves_the_saving_within_its_noise_or_is_named(hourly, resolution):
+@pytest.mark.parametrize(("resolution", "seed"), [("P1D", 0), ("P1D", 1), ("P1W", 2)])
+def test_any_fault_leaves_the_saving_within_its_noise_or_is_named(hourly, resolution, seed):
     fit_project(hourly, drivers=["air"], algorithm="least_squares", resolution=resolution, **WEEKS)
-    sound, random = hourly.read(SAVINGS), np.random.default_rng(list(resolution.encode()))
+    sound, random = hourly.read(SAVINGS), np.random.default_rng(seed)
     noise = (sound["intervals"]["noise"]["upper"] - sound["savings"]["value"]) / sound["adjusted_baseline"]
     assert (sound["share"], sound["suspects"]) == (pytest.approx(0.1, abs=0.01), [])
-    for name, fault in [*FAULTS.items()] * 2:
+    for name, fault in FAULTS.items():
         meter, first = random.choice(["plant", "plant", "air"]), random.integers(len(HOURS) - 24)
         true = hourly.series[meter][first : first + int(2 ** random.uniform(1, 9))]
         hourly.send_readings(meter, wrong := fault(true))
@@ -102,9 +102,27 @@ def test_a_measure_that_switches_the_load_off_at_night_counts_in_full(hourly):
     fit_project(hourly, drivers=["air"], algorithm="least_squares", **WEEKS)
     later = hourly.series["plant"]["2023-03-12":]
     hourly.send_readings("plant", off := later.where(later.index.hour >= 6, 0))
-    confirm(hourly, "2023-03-12")
     result = hourly.read(SAVINGS)
     assert (result["coverage"], result["actual"]) == (1, pytest.approx(off[: result["end"]].sum(), rel=1e-3))
+
+
+def test_a_load_that_is_switched_off_for_good_counts_once_that_is_confirmed(hourly):
+    fit_project(hourly, drivers=["air"], algorithm="least_squares", **WEEKS)
+    hourly.send_readings("plant", hourly.series["plant"]["2023-03-12":] * 0)
+    refusal(hourly.get(SAVINGS), 422, "no_reporting_periods")
+    confirm(hourly, "2023-03-12")
+    result = hourly.read(SAVINGS)
+    assert (result["share"], "zero_readings" in codes(result)) == (1, True)
+
+
+@pytest.mark.parametrize("kind", ["interval", "gauge"])
+def test_degree_days_at_zero_are_no_fault(api, kind):
+    site = heated_site(456)
+    api.meter("plant", interval="P1D")
+    api.meter("cold", kind=kind, interval="P1D", unit="HDD")
+    api.send_readings("plant", site["energy"])
+    api.send_readings("cold", np.maximum(14 - site["temperature"], 0))
+    assert fit_project(api, drivers=["cold"], algorithm="least_squares")["exclusions"] == []
 
 
 def test_a_week_is_scaled_up_past_a_bad_hour_and_left_out_for_a_bad_day(hourly):

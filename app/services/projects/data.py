@@ -47,8 +47,19 @@ class Data:
 
 
 def judged(tx: Tx, project: Project, names: list[str], bounds: pd.DatetimeIndex) -> dict[str, list[Suspect]]:
-    """The suspect spans that each of those meters has between the bounds."""
-    return {name: judging.suspects(tx, project.meters[name], bounds[0], bounds[-1]) for name in names}
+    """The suspect spans that each of those meters has between the bounds.
+
+    Degree-days and sunshine rest at zero whenever the weather says so, which is no fault.
+    """
+    weather = project.weather
+    return {
+        name: [
+            each
+            for each in judging.suspects(tx, project.meters[name], bounds[0], bounds[-1])
+            if name not in weather or each.kind == "impossible" or (each.kind == "frozen" and each.value)
+        ]
+        for name in names
+    }
 
 
 def columns(

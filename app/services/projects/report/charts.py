@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 Tick = tuple[float, str]
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 74, 34, 10, 24
+_MOST_LABELS = 7
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -90,7 +91,10 @@ def seconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
 def over_time(times: pd.Series | pd.DatetimeIndex, values: ArrayLike) -> Chart:
     """A frame for some times, which holds the values and zero."""
     times = pd.DatetimeIndex(times)
-    shown = times[:: -(-len(times) // 7)]
+    x, places = seconds(times), [0]
+    while (place := int(x.searchsorted(x[places[-1]] + (x[-1] - x[0]) / _MOST_LABELS, "right"))) < len(x):
+        places.append(place)
+    shown = times[places]
     form = (
         "%Y-%m-%d"
         if (shown.normalize() == shown).all() or times[-1] - times[0] > pd.Timedelta(days=8)
