@@ -151,7 +151,10 @@ def test_weeks_and_months_take_degree_days_from_daily_temperatures(site, resolut
     fit = fitted(site, algorithm="auto", resolution=resolution, drivers=["outdoor"])
     assert fit["algorithm"] == "change_point"
     assert fit["coefficients"][1]["value"] == pytest.approx(25, rel=0.15)
-    assert site.read(SAVINGS)["savings"]["value"] == pytest.approx(9100, rel=0.35)
+    saved, rows = site.read(SAVINGS), list(csv.DictReader(io.StringIO(site.get(f"{PROJECT}/inputs").text)))
+    assert saved["savings"]["value"] == pytest.approx(9100, rel=0.35)
+    assert saved["regression"]["savings"]["value"] == pytest.approx(saved["savings"]["value"])
+    assert len(rows) == fit["metrics"]["periods"] + len(saved["periods"])
 
 
 def test_an_agreed_drift_replaces_the_estimate(site):

@@ -19,6 +19,9 @@ _SLOPE_DOUBT = 0.6
 
 By judgement: at 90%, its effect out there may be anything from none to double.
 """
+_STANDARD_ERRORS = 1.5
+"""What is added to a dropped driver's slope. By judgement: at 90% that spans the slope's 99% confidence
+interval, since a driver is dropped just when chance has hidden its effect."""
 
 
 class Watch(TypedDict):
@@ -64,8 +67,8 @@ def _slopes(x: Array, energy: Array) -> tuple[Array, Array]:
 def _slope_doubts(offered: Periods, kept: list[str], *, calendar: bool) -> dict[str, Array]:
     """For each numeric driver, the doubt of the slope of each of its `_sides`.
 
-    A dropped driver's slope was taken for zero, so it errs by the root mean square of what it may be:
-    hypot(slope, standard error), in a regression beside the kept drivers.
+    A dropped driver's slope was taken for zero, so it errs by all that it may be, in a regression beside the
+    kept drivers.
     """
     layout = design.base_layout(offered.using(kept), "plain", calendar=calendar) | {"numbers": []}
     sides = {name: _sides(offered, name) for name in offered.numbers}
@@ -75,8 +78,8 @@ def _slope_doubts(offered: Periods, kept: list[str], *, calendar: bool) -> dict[
     slopes = np.split(_slopes(x, offered.energy)[0], cuts)
     doubts = {name: _SLOPE_DOUBT * np.abs(slope) for name, slope in zip(names, slopes, strict=False)}
     for name in sides.keys() - doubts.keys():
-        beside = np.hypot(*_slopes(np.column_stack([x, sides[name]]), offered.energy))
-        doubts[name] = beside[x.shape[1] :]
+        slope, error = _slopes(np.column_stack([x, sides[name]]), offered.energy)
+        doubts[name] = (np.abs(slope) + _STANDARD_ERRORS * error)[x.shape[1] :]
     return doubts
 
 
