@@ -24,7 +24,7 @@ def _charts(report: BaseLoad, timezone: str) -> dict[str, Any]:
         for name in ("timestamp", "base_load", "week_base_load", "total", "out_of_hours")
     )
     loads = [Series("Of the day", daily, "grey"), Series("Of the last seven days", weekly, "blue")]
-    uses = [Series("All use", total, "grey", "bars"), Series("Out of hours", out_of_hours, "amber", "bars")]
+    uses = [Series("All use", total, "grey"), Series("Out of hours", out_of_hours, "amber", "bars")]
     return {
         "loads": chart(times, timezone, report.rate_unit, loads),
         "uses": chart(times, timezone, wording.per(report.unit, "P1D"), uses),

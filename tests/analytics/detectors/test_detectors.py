@@ -81,6 +81,24 @@ def test_holidays_and_shutdowns_raise_nothing(detector):
 
 
 @pytest.mark.parametrize(
+    ("first", "days", "kinds"),
+    [("2025-09-19", 1, []), ("2025-09-22", 5, []), ("2025-10-02", 1, []), ("2025-09-17", 1, ["low"])],
+    ids=["a long weekend", "a week", "the eve of a holiday", "a Wednesday"],
+)
+def test_a_standstill_is_raised_only_where_no_holiday_is_likely(first, days, kinds):
+    start = TIMES.get_loc(f"{first} 00:00")
+    idling = 200 - EXPECTED[start : start + 24 * days]
+    assert [each.kind for each in anomalies({start: idling})] == kinds
+
+
+def test_marked_extra_work_and_a_habit_raise_nothing():
+    saturday, shift = WEDNESDAY + 72 + 6, np.full(8, 300)
+    assert [each.kind for each in anomalies({saturday: shift})] == ["high"]
+    assert anomalies({saturday: shift}, [Span("extra_work", TIMES[saturday], TIMES[saturday + 8])]) == []
+    assert anomalies({saturday - weeks * 168: shift for weeks in (0, 3, 6)}) == []
+
+
+@pytest.mark.parametrize(
     ("sigmas", "rule", "side", "count"),
     [
         ([0.5, -0.5, -3.1], "nelson_1", -1, 1),

@@ -133,6 +133,12 @@ def test_planned_weekend_work_is_no_use_out_of_hours():
     assert find(values, spans=[Span("extra_work", START, START + pd.Timedelta(weeks=4))]) == []
 
 
+def test_work_in_idle_hours_now_and_then_adds_nothing_to_a_faults_excess():
+    worked = 400 * DURING * (TIMES.day_of_week >= 5) * (TIMES.isocalendar().week.to_numpy(int) % 7 == 3)
+    episode = find(FAULTS["base_load"] + worked)[0]
+    assert episode.excess == pytest.approx(50 * DURING.sum(), rel=0.1)
+
+
 def test_one_weekend_is_brief():
     weekend = (TIMES >= "2023-06-16 22:00") & (TIMES < "2023-06-19 06:00")
     (episode,) = find(LOAD + 90 * weekend)

@@ -19,6 +19,8 @@ _CREEP_DAYS = 42
 """A creep is judged against weeks that lie this much further back."""
 _RETURNED_LIMIT, _RETURNED_SIZE = 0.9, 1 / 3
 """The load has returned when the rise is under these shares of a step's limit or of its own first size."""
+_AFFECTED = 0.25
+"""A slot is affected if it rose by this share of the upper quartile of the slots that did."""
 _KIND_DAYS = 22
 """Up to so many days after it showed bear on a rise's kind."""
 _WITH_BASE = 0.5
@@ -43,6 +45,23 @@ def _beginning(rise: Floats, level: float, past: search.Past, effect: Floats, da
         return search.onset(past.evidence(effect / 2), day, day - 2 * _CREEP_DAYS), True
     jumped = int(weeks[(jumps >= _ABRUPT * jumps.max()).argmax()])
     return search.onset(past.evidence(effect), day, jumped - _STEP_DAYS), False
+
+
+def _sizes(by_slot: Floats, weeks: Ints) -> Floats:
+    """Each day's rise in each slot, from the weeks that lie wholly within the change: (days, 2, slots).
+
+    Work lifts a floor now and then, and is no waste. So a day takes the median of the five weeks around it,
+    and a slot that has mostly stayed where it was counts for nothing.
+    """
+    last = len(weeks) - 1
+    middle = np.searchsorted(weeks, np.arange(len(by_slot)) + 3).clip(
+        min(14, last // 2), max(last - 14, last // 2)
+    )
+    middles, by_day = np.unique(middle, return_inverse=True)
+    around = weeks[(middles[:, None] + 7 * np.arange(-2, 3)).clip(0, last)]
+    usual = np.median(by_slot[weeks], axis=0)
+    affected = usual >= _AFFECTED * np.quantile(usual[usual > 0], 0.75) if (usual > 0).any() else False
+    return (np.median(by_slot[around], axis=1) * affected)[by_day]
 
 
 class Rises:
@@ -104,10 +123,8 @@ class Rises:
         limit = floors.limits(days[None], reference, (STEP, IDLE, IDLE))[0, :, group] / self.sensitivity
         back = rise < np.fmax(_RETURNED_LIMIT * limit, _RETURNED_SIZE * level)
         end = search.end(evidence, back, self.ordinary & np.isfinite(rise), day, stop)
-        # Each day takes the week around it, or the nearest one that lies wholly within the change.
         inside = np.isfinite(rise) & (days > start // slots + 6) & (days < (end or stop * slots) // slots)
         weeks = np.union1d(days[inside], seen)
-        around = weeks[np.searchsorted(weeks, days + 3).clip(0, len(weeks) - 1)]
         return Change(
             kind="base_load" if is_base else "out_of_hours",
             start=start,
@@ -116,6 +133,6 @@ class Rises:
             score=float(max(np.nanmax((rise / limit)[weeks]), scores.max())),
             gradual=gradual,
             before=float(reference.centre[0, BASE]),
-            size=floors.by_day(by_slot[around]),
+            size=floors.by_day(_sizes(by_slot, weeks)),
             state="returned" if end else "ongoing",
         )

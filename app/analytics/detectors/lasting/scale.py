@@ -20,6 +20,12 @@ AGREEMENT = 1.15
 _LEAST_BASE = 0.01
 """A base load under this share of the working load tells nothing of the scale."""
 _LEAST_SCATTER = 0.02
+_LOOSER = 0.1
+"""The two loads may also differ by this share of the log of the factor."""
+_ABRUPT = 0.85
+"""This share of the change must have come since the last three weeks of the reference."""
+_BACK = 0.25
+"""The scale is back once both loads are nearer to the old one, or pooled are within this share of it."""
 _ONSET_DAYS = 28
 _SETTLED_DAYS = 28
 """The factor is measured over up to so many first days, before the site has changed in other ways."""
@@ -73,13 +79,14 @@ class Scale:
         factor = _pooled(moved, scatter)
         apart = np.abs(moved[:, 0] - moved[:, 1]) - 2 * scatter.sum(axis=1)
         lesser = np.fmin(*(moved * np.sign(factor)[:, None]).T)
-        together = ~(apart > np.log(AGREEMENT) + 0.1 * np.abs(factor)) & (lesser > 0.5 * np.abs(factor))
+        together = ~(apart > np.log(AGREEMENT) + _LOOSER * np.abs(factor))
+        together &= lesser > np.fmax(np.abs(factor) / 2, self.limit)
         # A base load that has gone to nothing is a stop, and one that has come from nothing a new consumer.
         together &= np.isnan(rows(levels, days)[:, 0]) == np.isnan(centre[:, 0])
         recent = nanmean(rows(levels, weeks[:, :3]) - centre[:, None], axis=1)
         abrupt = np.abs(factor - _pooled(recent, scatter))
         limit = self.limit + np.fmin(*scatter.T)
-        return np.where(together, np.sign(factor) * np.minimum(np.abs(factor), abrupt / 0.85) / limit, 0)
+        return np.where(together, np.sign(factor) * np.minimum(np.abs(factor), abrupt / _ABRUPT) / limit, 0)
 
     def scores(self, days: Ints, usable: Flags) -> Floats:
         """Each day's share of the limit: the least of two weeks, with and without the drivers allowed for."""
@@ -106,7 +113,7 @@ class Scale:
             return None
         evidence = past.evidence(factor)
         start = search.onset(evidence, day, day - _ONSET_DAYS)
-        back = (np.fmax(*(moved / factor).T) < 0.5) | (_pooled(moved / factor, scatter) < 0.25)
+        back = (np.fmax(*(moved / factor).T) < 0.5) | (_pooled(moved / factor, scatter) < _BACK)
         # In a standstill the two loads close up, and say nothing of the scale.
         closed_up = moved[:, 0] - moved[:, 1] > np.diff(centre[0]) / 2 + np.log(AGREEMENT)
         end = search.end(evidence, back, np.isfinite(moved[:, 1]) & ~closed_up & ~self.festive, day, stop)
