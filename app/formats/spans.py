@@ -31,7 +31,7 @@ def stated_lengths(stamps: Stamps) -> Index | None:
 def as_long_as(lengths: Index, near_change: Index, step: int) -> NDArray[np.bool_]:
     """Which lengths are that step, allowing for months, inclusive ends and clock changes."""
     slack = step / 5 if step >= DAY else MINUTE
-    agree = (lengths == NO_CLOCK) | (np.abs(lengths - step) <= slack)
+    agree = (lengths == NO_CLOCK) | ((step - slack <= lengths) & (lengths <= step + min(slack, step / 5)))
     if step >= DAY:  # The last day may be named in place of the end.
         are_days = np.mean(lengths % DAY == 0) > 0.5
         return agree | (are_days & (np.abs(lengths + DAY - step) <= slack))

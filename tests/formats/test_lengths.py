@@ -97,6 +97,7 @@ def test_odd_bills_are_evened_out(days):
     ("headings", "one", "other"),
     [
         ("Start,End", "2024-05-06 22:00,2024-05-07 02:00", "2024-05-08 06:00,2024-05-08 07:30"),
+        ("Start,End", "2024-05-06 22:00,02:00", "2024-05-08 06:00,07:30"),
         ("Date,From,To", "2024-05-06,22:00,02:00", "2024-05-08,06:00,07:30"),
         ("Time,Duration", "2024-05-06 22:00,04:00:00", "2024-05-08 06:00,01:30:00"),
         ("Start,Duration (min)", "2024-05-06 22:00,240", "2024-05-08 06:00,90"),
@@ -138,6 +139,7 @@ def test_a_campaigns_last_day_is_its_own_unless_the_next_starts_then():
             "overlapping_rows",
         ),
         ("Time,Duration,State\n2024-05-06 06:00,7,A\n2024-05-06 07:00,9,B", STATE, "time_column_ignored"),
+        ("Start,End,Value\n2024-05-06 06:00,1715000000,A", STATE, "time_column_ignored"),
         ("End time,State\n2024-05-06 06:00,A", STATE, "stamp_ignored"),
         ("Timestamp,kWh,Saved\n2024-05-06 06:00,1,2024-05-07 01:00", HOURLY, "time_column_ignored"),
         (
@@ -171,6 +173,11 @@ def test_a_step_that_changes_keeps_its_total(minutes, stamp, stated, step):
     for shape, value in ((meter(f"PT{step}M"), step / 10), (meter(f"PT{step}M", kind="rate", unit="kW"), 6)):
         assert read(body, shape, **options) == pytest.approx(run("2024-05-14", [value] * count, f"{step}min"))
     assert warned(body, shape, **options) == ["interval_converted"]
+
+
+def test_one_spoilt_step_leaves_the_others_their_lengths():
+    body = curve([30, 30, 60, 30], stamp="start", stated=True).replace("PT30M", "?x", 1)
+    assert read(body, HALF_HOURLY) == run("2024-05-14", [3] * 5, "30min")
 
 
 def test_rows_that_are_lost_here_and_there_stay_gaps():

@@ -23,7 +23,11 @@ _OPENING = re.compile(rb"#group|#datatype|#default|,?result,table,|,?error,refer
 def is_annotated(text: bytes) -> bool:
     """Whether a text is the answer to a Flux query."""
     start = text[:2000].lstrip().replace(b'"', b"")
-    return bool(_OPENING.match(start) and re.search(rb"_time|_stop|error.reference", start))
+    if _OPENING.match(start):
+        return bool(re.search(rb"_time|_stop|error.reference", start))
+    return any(
+        {b"_start", b"_stop", b"_time"} <= set(re.split(rb"[,;\t|]", line)) for line in start.split(b"\n")
+    )
 
 
 def _names(cells: list[str]) -> list[str] | None:

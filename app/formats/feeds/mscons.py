@@ -48,7 +48,7 @@ def _meaning(obis: str) -> tuple[str, str]:
         return f"{_POWERS[what]}h", "counter" if how == 8 else "interval"
     if medium == 1 and what in _POWERS and how in (4, 5, 6, 7):
         return _POWERS[what], "interval"
-    if medium == 7 and (what, how) in ((99, 33), (99, 36), (33, 86), (10, 99), (20, 99)):
+    if medium == 7 and (what, how) in ((99, 33), (99, 36), (33, 86)):
         return "kWh", "interval"
     return ("m3", "counter") if medium == 7 and what in (3, 6) and how == 0 else ("", "")
 

@@ -112,7 +112,9 @@ def _layouts(blocks: list[Block]) -> list[str]:
         [*filter(None, block.headings), *filter(None, map(unit_in, _title_lines(block, count)))]
         for block in blocks
     ]
-    if len({tuple(map(fold, own)) for own in texts}) == 1:
+    spelt: dict[tuple[str, ...], list[str]] = {}
+    texts = [spelt.setdefault(tuple(map(fold, own)), own) for own in texts]
+    if len(spelt) == 1:
         return [""] * len(blocks)
     untimed = _differing([[text for text in own if not TIME.within(text) or unit_in(text)] for own in texts])
     whole = [" ".join(own)[:200] for own in texts]

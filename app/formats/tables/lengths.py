@@ -26,6 +26,7 @@ _BESIDE = Words(
     """number no num of in en de the time bill billing billed service cycle read period batch
     state phase event anzahl nombre número hh mm ss"""
 )
+_ISO = re.compile(r"PT[1-9][0-9]{0,3}[HM]|PT[1-9][0-9]{0,7}S|P[1-9][0-9]?[DM]")
 _LONGEST = 1000 * DAY
 
 
@@ -51,7 +52,7 @@ def _durations(column: Column) -> Index:
     codes, texts = column.labels
     lengths = np.full(len(texts), NO_CLOCK)
     for at, text in enumerate(texts):
-        if re.fullmatch(r"PT[1-9][0-9]{0,3}[HM]|PT[1-9][0-9]{0,7}S|P[1-9][0-9]?[DM]", text):
+        if _ISO.fullmatch(text):
             lengths[at] = Step.parse(text).nominal * MICROS
         elif clock := re.fullmatch(r"([0-9]{1,4}):([0-5][0-9])(?::([0-5][0-9]))?", text):
             lengths[at] = ((int(clock[1]) * 60 + int(clock[2])) * 60 + int(clock[3] or 0)) * MICROS
@@ -85,7 +86,7 @@ def lengths_in(
     """The column among `free` that gives the rows' lengths, and those. A log's rows need not adjoin."""
     for at in free:
         column, kind, heading = table.columns[at], table.kinds[at], table.headings[at]
-        if kind == Kind.TEXT and all(re.fullmatch(r"PT?[0-9]{1,8}[MHDS]", text) for text in column.sample):
+        if kind == Kind.TEXT and np.mean([bool(_ISO.fullmatch(text)) for text in column.sample]) > 0.5:
             return at, _durations(column)
         if kind in (Kind.NUMBER, Kind.CLOCK) and _may_name_length(heading):
             readings = _readings_of(column, kind, heading)

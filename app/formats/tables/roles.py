@@ -111,6 +111,7 @@ def value_column(table: Table, options: ReadOptions, taken: set[int], shape: Met
         return plain[0]
     if shape is None or shape.kind != "state":
         empty = [at for at in rest if table.kinds[at] == Kind.BLANK and VALUE.within(table.headings[at])]
+        empty = [at for at in empty if not QUALITY.within(table.headings[at])]
         stated = [at for at in numbers if VALUE.within(table.headings[at]) or unit_in(table.headings[at])]
         # An empty column that comes first may be the one that is meant, as import is before export.
         rivals = [at for at in empty if not stated or at < stated[0]]

@@ -127,8 +127,8 @@ def refuse_other_kind(
 ) -> None:
     """Refuse a register's readings for a meter of amounts, and the reverse, where the file says which."""
     place = table.headings.index("kind")
-    kinds = set(table.columns[place].take(rows).labels[1]) - {""}
-    if len(kinds) > 1:
+    kinds = set(table.columns[place].take(rows).labels[1])
+    if len(kinds) > 1 and "counter" in kinds:
         _refuse(table, [place])
     steps = np.diff(values[~np.isnan(values)])
     if kinds == {"counter"} and min((steps < 0).sum(), (steps > 0).sum()) > max(len(steps) / 5, 2):

@@ -162,6 +162,10 @@ def _candidates(table: Table, is_daily: bool, reserved: set[int]) -> list[When]:
     ]
     bare = [date for date in dates if len(date) > 1 or not _has_clock(table, date[0])]
     found = [When(date, (), _role(table, date[0])) for date in dates if date not in bare]
+    if len(found) == 1 and not bare:  # An end may be a time of day beside a start that has the date.
+        found += [
+            When(found[0].date, (at,), "end") for at in clocks if _role(table, at) == "end" != found[0].role
+        ]
     for clock in clocks if bare else ():
         role = _role(table, clock)
         date = min(bare, key=lambda one: (_role(table, one[0]) != role, one[0] > clock, abs(one[0] - clock)))
@@ -314,7 +318,11 @@ class TimeColumns:
         table, used = self._table, self.of(value).places
         if _own(table, self._found, value) is not self._found:
             return []
-        timed = {at for at, kind in enumerate(table.kinds) if kind in (Kind.DATE, Kind.CLOCK)}
+        timed = {
+            at
+            for at, kind in enumerate(table.kinds)
+            if kind in (Kind.DATE, Kind.CLOCK) or (kind == Kind.SERIAL and _names_time(table.headings[at]))
+        }
         return sorted((self.places | timed) - {value, *used})
 
     def of(self, value: int | None) -> When:

@@ -37,9 +37,10 @@ def labelled(table: Table, words: Words) -> Iterator[str]:
 
 def zone_in_titles(table: Table, timezone: str, findings: Findings, *, has_clock: bool) -> int | str | None:
     """The zone that the titles state, as seconds east of UTC or an IANA name."""
-    offsets = [
-        int(text) for text in labelled(table, _OFFSET_SECONDS) if re.fullmatch(r"[-+]?[0-9]{1,5}", text)
-    ]
+    numbers = (
+        re.fullmatch(r"([-+]?[0-9]{1,5})(?:[.,]0+)?", text) for text in labelled(table, _OFFSET_SECONDS)
+    )
+    offsets = [int(number[1]) for number in numbers if number]
     if offsets and has_clock and abs(offsets[0]) <= 14 * 3600:
         if len(set(offsets)) > 1:
             findings.warn(

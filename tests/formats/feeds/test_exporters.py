@@ -37,6 +37,13 @@ def test_a_window_is_stamped_at_its_stop(body, first, values, warnings):
     assert (read(body), warned(body)) == (run(f"2025-02-13 {first}", values), warnings)
 
 
+def test_windows_that_a_spreadsheet_has_saved_again():
+    body = (
+        "sep=;\n_value;_time;_stop;_start\n1,5;2025-02-13T01:00:00Z;2025-02-13T01:00:00Z;2025-02-13T00:00:00Z"
+    )
+    assert read(body) == {"2025-02-13 00:00": 1.5}
+
+
 def test_windows_for_other_meters():
     assert read(flux(CLOCKS[1:]), SAMPLED) == run("2025-02-13", [1, 2, 3, None])
     assert read(flux(CLOCKS[1:]), meter(None, kind="counter")) == run("2025-02-13 01:00", [1, 2, 3])
