@@ -1,5 +1,7 @@
 """The demo's simulated factory, loaded through the HTTP API."""
 
+from typing import Any
+
 import httpx
 import pandas as pd
 
@@ -9,21 +11,34 @@ from app.cli.demo_steps import create, send
 MODEL, PROJECT = "factory", "lighting"
 _LIGHTING_SAVES = 40
 """kWh in each hour of production, in the second year."""
+_TARIFF: dict[str, Any] = {
+    "id": "factory-supply",
+    "name": "Simulated supply contract",
+    "currency": "EUR",
+    "energy": [
+        {"price": 0.21, "days": ["mon", "tue", "wed", "thu", "fri"], "from": "08:00", "to": "20:00"},
+        {"price": 0.14},
+    ],
+    "demand": {"price": 12.5, "interval": "PT1H"},
+    "standing": {"price": 90},
+    "co2_factor": 0.35,
+}
 _METERS = {
-    "energy": {"id": MODEL, "name": "Simulated factory", "unit": "kWh"},
+    "energy": {"id": MODEL, "name": "Simulated factory", "unit": "kWh", "tariff": _TARIFF["id"]},
     "temperature": {"id": "factory-air", "name": "Simulated outdoor air", "kind": "gauge", "unit": "°C"},
     "output": {"id": "factory-output", "name": "Simulated output", "unit": "t"},
 }
 
 
 def load(client: httpx.Client, end: pd.Timestamp) -> int:
-    """Two years of readings up to `end`, plans, shutdowns, a model and a project. Gives their number."""
+    """Two years of readings up to `end`, with a tariff, a model and a project. Gives their number."""
     site = factory.SITE
     plant = factory.simulate(end - pd.DateOffset(years=2), end + pd.DateOffset(weeks=4))
     past, future = plant.table[plant.table.index < end], plant.table[plant.table.index >= end]
     retrofitted = end - pd.DateOffset(years=1)
     saved = _LIGHTING_SAVES * ((past.index >= retrofitted) & (past["output"] > 0))
     past = past.assign(energy=factory.with_faults((past["energy"] - saved).round(2)))
+    create(client, "/v1/tariffs", _TARIFF)
     place = {"interval": "PT1H", "timezone": site.timezone, "country": site.country}
     for column, meter in _METERS.items():
         create(client, "/v1/meters", {**meter, **place})

@@ -24,11 +24,12 @@ def send(client: httpx.Client, path: str, values: pd.Series) -> None:
     client.post(path, content=table.to_csv(index_label="timestamp"))
 
 
-def finish(client: httpx.Client, path: str, progress: Progress = no_progress) -> None:
-    """Start a job and follow it to its end."""
+def finish(client: httpx.Client, path: str, progress: Progress = no_progress) -> dict[str, Any]:
+    """Start a job, follow it to its end, and give its result."""
     job = client.post(path).json()
     while job["status"] in ("queued", "running"):
         job = client.get(f"/v1/jobs/{job['id']}", params={"wait": 0.2}).json()
         progress(job["progress"])
     if job["status"] != "succeeded":
         raise RuntimeError(f"The job of {path} has {job['status']}: {job['error']}")
+    return dict(job["result"])

@@ -1,5 +1,7 @@
 """What the demo does and prints once the service runs."""
 
+from typing import Any
+
 import httpx
 import pandas as pd
 from rich.console import Console
@@ -36,6 +38,15 @@ def _baseline(client: httpx.Client) -> Table:
     return table
 
 
+def _budget(budget: dict[str, Any]) -> str:
+    cost = budget["cost"]
+    return (
+        f"The budget for the year from {pd.Timestamp(budget['start']):%B %Y} (simulated) is "
+        f"{budget['total']['value']:,.0f} {budget['unit']} and {cost['value']:,.0f} {budget['currency']} "
+        f"(90% from {cost['lower']:,.0f} to {cost['upper']:,.0f})."
+    )
+
+
 def run(url: str, key: str | None) -> None:
     """Load, train, and print next week's baseline and what to try."""
     console, headers = (
@@ -52,6 +63,8 @@ def run(url: str, key: str | None) -> None:
         console.print(f"Sent {demo_factory.load(client, today):,} readings.")
         _train(client, console)
         console.print(_baseline(client))
+        budget = finish(client, f"/v1/models/{MODEL}/budgets")
+        console.print(_budget(budget))
         since = f"{today - pd.DateOffset(weeks=10):%Y-%m-%d}"
         client.post(f"/v1/models/{MODEL}/scans", json={"start": since})
         console.print("Fitting the baseline of a lighting retrofit, and loading an arc furnace ...")
@@ -61,6 +74,8 @@ def run(url: str, key: str | None) -> None:
         f"/v1/models/{MODEL}/forecast",
         f"/v1/models/{MODEL}/forecast?resolution=P1D&format=csv",
         f"/v1/models/{MODEL}/anomalies?start={since}",
+        f"/v1/meters/{MODEL}/cost?format=csv",
+        f"/v1/models/{MODEL}/budgets/{budget['id']}?format=csv",
         f"/v1/projects/{PROJECT}/savings?resolution=P1M&format=csv",
         furnace,
     )

@@ -64,6 +64,11 @@ def day(time: str | None) -> str:
     return f"{parsed.day} {parsed:%b %Y}"
 
 
+def month(time: str) -> str:
+    """The month of a time, with its year."""
+    return f"{datetime.fromisoformat(time):%b %Y}"
+
+
 def weekday(time: str) -> str:
     """The date with its day of the week."""
     return f"{datetime.fromisoformat(time):%a} {day(time)}"
@@ -126,6 +131,7 @@ FILTERS = (
     percent,
     counted,
     day,
+    month,
     weekday,
     clock,
     when,

@@ -136,6 +136,11 @@ class Anomaly(Answer):
         description="What it would add in a year if it goes on or keeps recurring, or else what it did add. "
         "Null for less use and for meter faults."
     )
+    cost: float | None = Field(
+        description="The `excess` at the energy prices of its time. Null for meter faults."
+    )
+    currency: str | None = Field(description="That of the meter's tariff.")
+    site: str | None
 
 
 class Anomalies(Page):
@@ -153,6 +158,7 @@ class RaisedQuery(PageQuery):
     status: Status = "open"
     model: Id | None = None
     meter: Id | None = None
+    site: Id | None = None
     kind: Kind | None = None
     order: Literal["newest", "waste"] = Field(
         "newest", description="The last raised first, or the largest `yearly_waste` first."

@@ -22,6 +22,7 @@ from app.schemas.common import (
     When,
 )
 from app.schemas.jobs import JobError
+from app.schemas.tariffs import BilledPeak, ForecastCost
 
 
 class Outlook(Request):
@@ -85,6 +86,8 @@ class Forecast(Answer):
     total: Bounded
     peak: Peak
     site: str | None = Field(None, description="That of the model's meter.")
+    cost: ForecastCost | None = Field(None, description="By the meter's tariff, if it has one.")
+    billed_peak: BilledPeak | None = Field(None, description="If the tariff has a demand charge.")
     warnings: list[CodedWarning]
 
 

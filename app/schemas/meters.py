@@ -61,6 +61,7 @@ class MeterIn(Request):
     working_days: list[Weekday] | None = Field(None, min_length=1, description="By default the country's.")
     shift_start: Clock = Field("06:00", description="When working hours begin.")
     shift_end: Clock = Field("22:00", description="When they end.")
+    tariff: Id | None = Field(None, description="What prices it; by default its site's.")
     bidirectional: bool = Field(False, description="It can export; a counter may run backwards.")
     rollover: float | None = Field(None, gt=0, description="Where a counter starts again from zero.")
     max_gap: Duration | None = Field(None, description="The longest time between samples that is bridged.")

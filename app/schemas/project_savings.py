@@ -74,7 +74,7 @@ class Regression(Answer):
 
 
 class ConvertedSaving(Saving):
-    """The saving times a factor of the user's."""
+    """The saving by the project's own factor, or else by its meter's tariff."""
 
     unit: str | None
 

@@ -42,6 +42,7 @@ class SiteIn(Request):
     latitude: float | None = Field(None, ge=-90, le=90, description="Degrees north, for its weather.")
     longitude: float | None = Field(None, ge=-180, le=180, description="Degrees east.")
     irradiance: bool = Field(False, description="Fetch the sunshine too, for a site with solar panels.")
+    tariff: Id | None = Field(None, description="It prices those of its meters that measure its unit.")
 
     @field_validator("timezone")
     @classmethod

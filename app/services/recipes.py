@@ -17,7 +17,7 @@ from app.storage.tables.recipes import RecipeRow
 
 Kind = Literal["model", "project", "process"]
 _JOB_KINDS = {
-    "model": ("models.", "monitoring.", "ranking.model"),
+    "model": ("models.", "monitoring.", "ranking.model", "budgets."),
     "project": ("projects.", "ranking.project"),
     "process": ("processes.",),
 }

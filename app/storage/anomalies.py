@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import func, or_, select, update
 
+from app.storage import sites
 from app.storage.store import Tx
 from app.storage.tables.monitoring import AnomalyRow
 from app.storage.tables.recipes import RecipeRow
@@ -43,18 +44,20 @@ def followed(tx: Tx, pk: int) -> Sequence[Any]:
     return tx.connection.execute(query.order_by(AnomalyRow.start)).all()
 
 
-def _of_fleet(model: str | None, meter: str | None, **equal: str | None) -> Any:
+def _of_fleet(model: str | None, meter: str | None, site: str | None, **equal: str | None) -> Any:
     given = [getattr(AnomalyRow, name) == value for name, value in equal.items() if value is not None]
     query = select(AnomalyRow, RecipeRow).join(RecipeRow).where(*given)
     if model is not None:
         query = query.where(RecipeRow.id == model)
     if meter is not None:
         query = query.where(RecipeRow.spec["meter"].as_string() == meter)
+    if site is not None:
+        query = query.where(RecipeRow.spec["meter"].as_string().in_(sites.meter_ids(site)))
     return query
 
 
 def newest(tx: Tx, *, below: int | None, limit: int, **filters: str | None) -> Sequence[Any]:
-    """The anomalies of a `model`, a `meter` or column values, each with its model, the last stored first."""
+    """The anomalies of a `model`, `meter`, `site` or column values, with their models, newest first."""
     query = _of_fleet(**filters)
     if below is not None:
         query = query.where(AnomalyRow.pk < below)

@@ -8,6 +8,7 @@ from app.storage.bulk import among
 from app.storage.errors import RaceError
 from app.storage.store import Tx
 from app.storage.tables.meters import MeterPartRow, MeterRow, ReadingRow
+from app.storage.tables.money import TariffMeterRow
 from app.storage.tables.recipes import RecipeMeterRow, RecipeRow
 
 
@@ -51,7 +52,8 @@ def users(tx: Tx, pk: int) -> list[tuple[str, str]]:
     """The kind and id of everything that uses a meter."""
     sums = select(literal("meter"), MeterRow.id).join(MeterPartRow, MeterPartRow.meter == MeterRow.pk)
     recipes = select(RecipeRow.kind, RecipeRow.id).join(RecipeMeterRow)
-    queries = (sums.where(MeterPartRow.part == pk), recipes.where(RecipeMeterRow.meter == pk))
+    tariffs = select(literal("tariff"), TariffMeterRow.tariff).where(TariffMeterRow.meter == pk)
+    queries = (sums.where(MeterPartRow.part == pk), recipes.where(RecipeMeterRow.meter == pk), tariffs)
     return sorted({(kind, name) for query in queries for kind, name in tx.session.execute(query)})
 
 

@@ -30,7 +30,7 @@ def test_the_fleet_lists_the_worst_first(api):
     now = pd.Timestamp.now("UTC").floor("h")
     times = pd.date_range(end=now, periods=24 * 35, freq="h")
     for name, noise in (("calm", 1), ("erratic", 30), ("faulty", 1)):
-        values = pd.Series(100 + np.random.default_rng(0).normal(0, noise, len(times)), times)
+        values = pd.Series(100 + np.random.default_rng(0).normal(0, noise, len(times)), times).clip(1)
         values.iloc[-200:-197] += 900 * (name == "faulty")
         api.meter(name, timezone="UTC")
         api.send_readings(name, values)

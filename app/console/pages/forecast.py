@@ -1,5 +1,6 @@
 """A meter's forecast, and what drives it."""
 
+from dataclasses import replace
 from itertools import cycle
 from typing import Any
 
@@ -58,7 +59,7 @@ def show(visit: Visit, tx: Tx, id: str) -> Response:
         subject=shown,
         forecast=forecast,
         chart=_after_readings(tx, shown.meter, forecast),
-        totals=forecasts.answer(computed, ForecastQuery(resolution=by_day)),
+        totals=forecasts.answer(replace(computed, pricing=None), ForecastQuery(resolution=by_day)),
         parts={_part(name): total for name, total in explanation.total.items()},
         parts_chart=_parts(shown.meter, explanation, forecast.resolution),
     )

@@ -38,7 +38,7 @@ def create(visit: Visit, tx: Tx) -> Response:
 def update(visit: Visit, tx: Tx, id: str) -> Response:
     """Change a site, but not its zone: that must say what becomes of the readings."""
     visit.fields |= {"id": id, "timezone": catalog.describe(tx, id).timezone}
-    catalog.update(tx, id, _form(visit).model_dump(exclude={"id"}))
+    catalog.update(tx, id, _form(visit).model_dump(exclude={"id", "tariff"}))
     return visit.back()
 
 

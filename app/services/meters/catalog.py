@@ -17,6 +17,7 @@ from app.services.meters import virtual
 from app.services.meters.meter import from_row, get_row, named_meters
 from app.services.repairs import meaning
 from app.services.sites import inheritance
+from app.services.tariffs.naming import check_named
 from app.storage import meters, plans, readings, repairs, sites
 from app.storage.store import Tx
 from app.storage.tables.meters import MeterRow
@@ -50,6 +51,7 @@ def create(tx: Tx, body: MeterIn) -> MeterOut:
         id=body.id, spec=inheritance.resolved(tx, body.model_dump(mode="json"), body.model_fields_set)
     )
     tx.add(row)
+    check_named(tx, from_row(row))
     if body.parts:
         _link_parts(tx, row)
     mapping.adopt(tx, [row.id])
@@ -105,6 +107,7 @@ def change(tx: Tx, row: MeterRow, changes: dict[str, Any], reinterpret: bool | N
     if spec["timezone"] != old.timezone:
         notices += meaning.change_zone(tx, old, spec["timezone"], reinterpret=reinterpret)
     row.spec = spec
+    check_named(tx, from_row(row))
     _link_parts(tx, row)
     for whole in repairs.wholes(tx, row.pk):
         virtual.tree(tx, from_row(whole))

@@ -1,11 +1,12 @@
 """Creating and changing models."""
 
+from dataclasses import replace
 from typing import Any
 
 from app.analytics.forecasting import check_recipe, describe_algorithms
 from app.analytics.notices import InputError
 from app.analytics.resample import LEVELS
-from app.analytics.timegrid import HOUR, Step
+from app.analytics.timegrid import DAY, HOUR, Step
 from app.schemas.common import PageQuery
 from app.schemas.models import Algorithms, ModelIn, ModelOut, Models
 from app.services import recipes
@@ -34,7 +35,12 @@ def _checked(tx: Tx, body: ModelIn) -> tuple[ModelIn, list[Meter]]:
         raise InputError(
             "invalid_resolution", f"The resolution cannot be finer than the {own} of {meter.id}."
         )
-    check_recipe(from_spec(tx, body.model_dump()).recipe)
+    recipe = from_spec(tx, body.model_dump()).recipe
+    if own and own.nominal > DAY.nominal:  # It has budgets alone, so there is nothing to watch.
+        recipe = replace(recipe, resolution=DAY)
+        unwatched = body.monitoring.model_copy(update={"weekly": False, "scan": False})
+        body = body.model_copy(update={"monitoring": unwatched})
+    check_recipe(recipe)
     return body, meters
 
 

@@ -23,6 +23,8 @@ from app.services.meters.freshness import is_overdue, pace
 from app.services.meters.meter import Meter
 from app.services.models.model import Model, from_spec, measured, needs_worker, planned, readings_end
 from app.services.sites.gauges import outages
+from app.services.tariffs.outlook import outlook
+from app.services.tariffs.pricing import Pricing, pricing_of
 from app.services.versions import Loaded
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
@@ -39,6 +41,7 @@ class Computed:
     notices: list[Notice]
     sources: list[Meter]
     """Every meter that it depends on, as it was before its readings were read."""
+    pricing: Pricing | None
 
 
 def _origin(tx: Tx, model: Model, start: str | None, notices: list[Notice]) -> pd.Timestamp:
@@ -85,7 +88,9 @@ def compute(tx: Tx, row: RecipeRow, query: ExplanationQuery) -> Computed:
     """Forecast by one of a model's versions."""
     version = versions.load(tx, row, query.version)
     model, notices = from_spec(tx, version.manifest["recipe"], version.state), list(version.warnings)
-    sources = [part for meter in (model.meter, *model.drivers) for part, _ in virtual.tree(tx, meter)]
+    pricing = pricing_of(tx, model.meter)
+    named = model.meter, *model.drivers, *(pricing.price_meters.values() if pricing else ())
+    sources = [part for meter in named for part, _ in virtual.tree(tx, meter)]
     recipe = replace(model.recipe, horizon=Step.parse(query.horizon)) if query.horizon else model.recipe
     forecasting.check_recipe(recipe)
     origin = _origin(tx, model, query.start, notices)
@@ -98,9 +103,9 @@ def compute(tx: Tx, row: RecipeRow, query: ExplanationQuery) -> Computed:
     plans = planned(tx, model, edges, known_by=known_by, undated=True)
     data = replace(measured(tx, model, recent, origin, known_by=known_by), plans=plans)
     result = forecasting.forecast(recipe, state, data, origin)
-    return Computed(
-        row, model, version.number, result, notices + result.warnings + outages(tx, model.drivers), sources
-    )
+    notices += result.warnings + outages(tx, model.drivers)
+    pricing = pricing and replace(pricing, known_by=known_by)
+    return Computed(row, model, version.number, result, notices, sources, pricing)
 
 
 def _step(computed: Computed, resolution: str | None) -> Step:
@@ -129,8 +134,11 @@ def answer(computed: Computed, query: ForecastQuery) -> Forecast:
     table = result.points(level) if step == computed.model.recipe.resolution else result.totals(step, level)
     rows = zip(iso(table.index), *(table[name].tolist() for name in Bounded.model_fields), strict=True)
     time, *peak = result.peak(level)
+    priced = outlook(computed.pricing, result, computed.model.recipe.resolution, level)
     return Forecast(
-        **_heading(computed, step),
+        **_heading(replace(computed, notices=computed.notices + priced.notices), step),
+        cost=priced.cost,
+        billed_peak=priced.peak,
         level=int(level) if level == int(level) else level,
         resolution=str(step),
         site=computed.model.meter.spec.get("site"),

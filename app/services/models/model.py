@@ -54,7 +54,7 @@ def from_spec(tx: Tx, spec: dict[str, Any], state: dict[str, Any] | None = None)
 def with_patterns(tx: Tx, model: Model, end: pd.Timestamp) -> Model:
     """The model with its drivers' working patterns, as the readings before `end` show them."""
     amounts = [meter for meter in model.drivers if meter.kind not in LEVELS]
-    if not amounts:
+    if not amounts or model.recipe.resolution.nominal > DAY.nominal:
         return model
     step, start = model.recipe.resolution, shift(end, WEEK, -_PATTERN_WEEKS)
     data = measured(tx, replace(model, drivers=amounts, patterns={}), start, end)
@@ -93,6 +93,11 @@ def planned(
         if is_weather(meter.spec):
             table[meter.id] = series.drivers(tx, [meter], edges)[meter.id].fillna(table[meter.id])
     return table
+
+
+def has_budgets_alone(spec: dict[str, Any]) -> bool:
+    """Whether a model's meter is read too seldom for a forecast of the coming days."""
+    return Step.parse_grid(spec["resolution"]).nominal > DAY.nominal
 
 
 def needs_worker(model: Model) -> bool:

@@ -11,20 +11,40 @@ from app.analytics.notices import InputError, Notice, Progress
 from app.schemas.jobs import Job, Jobs
 from app.schemas.models import TrainIn, TrainManyIn
 from app.services import jobs, recipes, versions
-from app.services.models.model import RECIPE_FIELDS, from_spec, measured, readings_end, with_patterns
+from app.services.models.model import (
+    RECIPE_FIELDS,
+    from_spec,
+    has_budgets_alone,
+    measured,
+    readings_end,
+    with_patterns,
+)
 from app.storage.store import Tx
 from app.storage.tables.recipes import RecipeRow
 
 
+def _trainable(row: RecipeRow) -> RecipeRow:
+    if has_budgets_alone(row.spec):
+        raise InputError(
+            "budgets_only",
+            f"{row.spec['meter']} is read less often than daily, so there is nothing to train. Its months "
+            f"are forecast by POST /v1/models/{row.id}/budgets.",
+        )
+    return row
+
+
 def request(tx: Tx, model_id: str, body: TrainIn) -> Job:
     """Queue the training of a model."""
-    return jobs.submit(tx, "models.train", recipes.get(tx, "model", model_id).id, body.model_dump())
+    return jobs.submit(
+        tx, "models.train", _trainable(recipes.get(tx, "model", model_id)).id, body.model_dump()
+    )
 
 
 def request_many(tx: Tx, body: TrainManyIn) -> Jobs:
     """Queue one training for each of many models."""
-    known = recipes.ids(tx, "model")
-    chosen = list(dict.fromkeys(body.models or known))
+    known = {row.id: row for row in recipes.rows(tx, "model", None)}
+    trainable = [name for name, row in known.items() if not has_budgets_alone(row.spec)]
+    chosen = list(dict.fromkeys(body.models or trainable))
     at_site = set(recipes.ids(tx, "model", body.site) if body.site else chosen)
     if unknown := sorted(set(chosen) - set(known)):
         raise InputError("unknown_model", f"There is no model {', '.join(unknown[:10])}.")
@@ -36,6 +56,7 @@ def train(
     tx: Tx, row: RecipeRow, *, until: pd.Timestamp | None, activate: bool, progress: Progress
 ) -> dict[str, Any]:
     """Train on the window that ends at `until`, or where the readings end if that is sooner."""
+    _trainable(row)
     spec = {name: row.spec[name] for name in RECIPE_FIELDS}
     model = from_spec(tx, spec)
     end = readings_end(tx, model)

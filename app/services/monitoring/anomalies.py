@@ -20,6 +20,9 @@ from app.services.meters.meter import Meter, find_meters, get_meter
 from app.services.monitoring import baseline, kinship
 from app.services.monitoring.examining import ID_TIME, examine
 from app.services.monitoring.scoring import options
+from app.services.sites.inheritance import get_site
+from app.services.tariffs.differences import excess_price
+from app.services.tariffs.pricing import pricing_of
 from app.storage import anomalies, watches
 from app.storage.store import Tx
 from app.storage.tables.monitoring import AnomalyRow
@@ -31,14 +34,25 @@ FOUND_FIELDS = (*_ANSWERED, "action", "lasting", "weight")
 _LONGEST_WEEKS = 12
 _LEVELS = ("high", "low", "drift", "base_load", "out_of_hours", "scale")
 """The kinds that can be a new normal."""
+_FAULTS = ("frozen", "dropout", "impossible", "missing")
+"""The kinds whose excess was never used, or saved."""
 
 
-def answer(model: RecipeRow, meter: Meter, row: AnomalyRow) -> Anomaly:
+def _priced(tx: Tx, meter: Meter, row: AnomalyRow) -> dict[str, Any]:
+    pricing = pricing_of(tx, meter)
+    if pricing is None or row.excess is None or row.kind in _FAULTS:
+        return {"cost": None, "currency": None}
+    price = excess_price(pricing, meter.moment(row.start), meter.moment(row.end), row.excess)
+    return {"cost": None if price is None else price * row.excess, "currency": pricing.tariff.currency}
+
+
+def answer(tx: Tx, model: RecipeRow, meter: Meter, row: AnomalyRow) -> Anomaly:
     """An anomaly as it is answered."""
     fields = {name: getattr(row, name) for name in (*_ANSWERED, "id", "detector", "status", "note")}
     fields["action"] = row.action or advice.action(cast(Kind, row.kind), row.excess)
     times = {"start": meter.stamp(row.start), "end": meter.stamp(row.end)}
-    return Anomaly.model_validate(fields | times | {"model": model.id, "meter": meter.id, "unit": meter.unit})
+    whose = {"model": model.id, "meter": meter.id, "unit": meter.unit, "site": meter.spec.get("site")}
+    return Anomaly.model_validate(fields | times | whose | _priced(tx, meter, row))
 
 
 def _with_status(tx: Tx, pk: int, found: list[AnomalyRow]) -> None:
@@ -85,7 +99,7 @@ def find(tx: Tx, model_id: str, query: AnomaliesQuery) -> Anomalies:
         found, following = found[: -len(rest)], meter.moment(rest[0].start)
     judged = timegrid.edges(start, min(following or end, watch.last), step)[:-1]
     return Anomalies(
-        anomalies=[answer(watch.row, meter, row) for row in found],
+        anomalies=[answer(tx, watch.row, meter, row) for row in found],
         next=following and f"{following.tz_convert('UTC'):{ID_TIME}}",
         warnings=warnings(baseline.notices(watch, examined.compared, judged)),
     )
@@ -93,7 +107,9 @@ def find(tx: Tx, model_id: str, query: AnomaliesQuery) -> Anomalies:
 
 def raised(tx: Tx, query: RaisedQuery) -> Anomalies:
     """A page of the stored anomalies of all models."""
-    filters = query.model_dump(include={"status", "model", "meter", "kind"})
+    filters = query.model_dump(include={"status", "model", "meter", "site", "kind"})
+    if query.site:
+        get_site(tx, query.site, in_path=False)
     if query.order == "waste":
         offset = query.position or 0
         rows = anomalies.costliest(tx, offset=offset, limit=query.limit + 1, **filters)
@@ -102,7 +118,7 @@ def raised(tx: Tx, query: RaisedQuery) -> Anomalies:
         rows = anomalies.newest(tx, below=query.position, limit=query.limit + 1, **filters)
         rows, cursor = paging.cut(rows, query.limit, lambda pair: pair[0].pk)
     meters = find_meters(tx, {model.spec["meter"] for _, model in rows})
-    found = [answer(model, meters[model.spec["meter"]], row) for row, model in rows]
+    found = [answer(tx, model, meters[model.spec["meter"]], row) for row, model in rows]
     return Anomalies(anomalies=found, next=cursor, warnings=[])
 
 
@@ -132,7 +148,7 @@ def describe(tx: Tx, model_id: str, anomaly_id: str) -> Anomaly:
     """One anomaly."""
     model = recipes.get(tx, "model", model_id)
     row = anomalies.find(tx, model.pk, anomaly_id) or _found_again(tx, model, anomaly_id)
-    return answer(model, get_meter(tx, model.spec["meter"]), row)
+    return answer(tx, model, get_meter(tx, model.spec["meter"]), row)
 
 
 def update(tx: Tx, model_id: str, anomaly_id: str, changes: dict[str, Any]) -> Anomaly:
@@ -152,4 +168,4 @@ def update(tx: Tx, model_id: str, anomaly_id: str, changes: dict[str, Any]) -> A
     row.ongoing = row.ongoing and not accepts
     row.status, row.note = changes.get("status") or row.status, changes.get("note", row.note)
     tx.add(row)
-    return answer(model, get_meter(tx, model.spec["meter"]), row)
+    return answer(tx, model, get_meter(tx, model.spec["meter"]), row)

@@ -90,7 +90,7 @@ def scan(
     new = reconcile(tx, examined.found, stored, micro(start))
     for each in new:
         if each.end >= micro(shift(watch.last, WEEK, -_NEWS_WEEKS)):
-            deliveries.announce(tx, "anomaly.raised", answer(row, meter, each))
+            deliveries.announce(tx, "anomaly.raised", answer(tx, row, meter, each))
     span = {"start": meter.stamp(start), "end": meter.stamp(watch.last)}
     return {"model": row.id, **span, "found": len(examined.found), "new": len(new), "wape": wape}
 

@@ -1,16 +1,15 @@
 """A project's recipe with its meters, and the bounds of its periods."""
 
-import re
 from dataclasses import dataclass
 
 import pandas as pd
 
-from app.analytics import units
 from app.analytics.notices import InputError
 from app.analytics.timegrid import Step
 from app.schemas.projects import ProjectIn
 from app.services.meters import series
 from app.services.meters.meter import Meter, named_meters
+from app.services.meters.roles import outdoor_temperature, weather_drivers
 from app.services.projects import spacing
 from app.storage.store import Tx
 
@@ -19,10 +18,6 @@ FROZEN_FIELDS = (
     *("temperature", "calendar", "season", "min_coverage", "prediction_interval", "limits"),
 )
 """What a fit keeps of its project. A change to any other field shows without a new fit."""
-
-_OUTDOOR = re.compile("out(door|side)|ambient|weather|exter", re.IGNORECASE)
-_DEGREE_DAYS = re.compile(r"degree.?days?|gradtag|(?<![a-z])[hc]?dd(?![a-z])", re.IGNORECASE)
-_WEATHER_UNITS = ("degree_day", "K*d", "W/m2")
 
 
 @dataclass(frozen=True)
@@ -49,24 +44,13 @@ class Project:
 
     @property
     def temperature(self) -> str | None:
-        """The outdoor temperature: as named, or the first gauge of temperature, best one called outdoor."""
-        gauges = [
-            name
-            for name in self.spec.drivers
-            if self.meters[name].kind == "gauge" and units.compatible(self.meters[name].unit, "degC")
-        ]
-        return self.spec.temperature or min(gauges, key=lambda name: not _OUTDOOR.search(name), default=None)
+        """The outdoor temperature: as named, or else the driver that looks like it."""
+        return self.spec.temperature or outdoor_temperature([self.meters[name] for name in self.spec.drivers])
 
     @property
     def weather(self) -> list[str]:
-        """The drivers that are degree-days or sunshine, by their unit, id or name."""
-        meters = [self.meters[name] for name in self.spec.drivers if self.meters[name].kind != "state"]
-        return [
-            meter.id
-            for meter in meters
-            if _DEGREE_DAYS.search(f"{meter.id} {meter.spec.get('name')}")
-            or any(units.compatible(meter.unit, unit) for unit in _WEATHER_UNITS)
-        ]
+        """Its drivers that are degree-days or sunshine."""
+        return weather_drivers([self.meters[name] for name in self.spec.drivers])
 
 
 def from_spec(tx: Tx, spec: ProjectIn) -> Project:

@@ -20,6 +20,7 @@ from app.services import recipes, versions
 from app.services.meters import judging, series
 from app.services.projects import fits, notices, suspects
 from app.services.projects.data import Data, columns, fingerprint, judged, load, load_baseline
+from app.services.projects.money import Rates, rates
 from app.services.projects.project import FROZEN_FIELDS, Project, baseline_bounds, from_spec, whole_periods
 from app.services.versions import Loaded
 from app.storage.store import Tx
@@ -35,6 +36,7 @@ class Result:
     measured: Measurement
     now: Columns
     then: Columns
+    rates: Rates
     warnings: list[Notice]
 
     @property
@@ -131,7 +133,8 @@ def compute(tx: Tx, project_id: str, query: ResultQuery) -> Result:
     rows, past = data.offered.take(data.used), load_baseline(tx, project)[0]
     fit, adjustments = _checked(loaded, past), events.adjustments(rows, data.events)
     measured = Measurement.of(fit, rows, adjustments, query.level, project.spec.drift)
-    result = Result(project, loaded, data, measured, *_side_meters(tx, project, loaded, data), [])
+    worth = rates(tx, project, measured)
+    result = Result(project, loaded, data, measured, *_side_meters(tx, project, loaded, data), worth, [])
     result.warnings.extend(
         [
             *fits.notices(loaded),
@@ -148,6 +151,7 @@ def compute(tx: Tx, project_id: str, query: ResultQuery) -> Result:
             *checks.unknown_drift(fit, rows, project.spec.drift),
             *events.unadjusted(rows, data.events, project.meter.time(project.spec.reporting.start)),
             *regression.disagreement(result.regression, measured),
+            *worth.notices,
         ]
     )
     return result

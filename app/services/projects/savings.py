@@ -47,10 +47,13 @@ def _periods(table: pd.DataFrame) -> list[dict[str, Any]]:
     return rows
 
 
-def _converted(saving: dict[str, float], factor: float | None, unit: str | None) -> dict[str, Any] | None:
-    return (
-        None if factor is None else {name: value * factor for name, value in saving.items()} | {"unit": unit}
-    )
+def _converted(
+    saving: dict[str, float], factor: float | None, unit: str | None, added: float = 0
+) -> dict[str, Any] | None:
+    if factor is None:
+        return None
+    value, *bounds = (saving[name] * factor + added for name in ("value", "lower", "upper"))
+    return {"value": value, "lower": min(bounds), "upper": max(bounds), "unit": unit}
 
 
 def _intensity(result: Result) -> Intensity | None:
@@ -92,7 +95,7 @@ def _findings(result: Result, total: dict[str, Any]) -> Findings:
 
 def answer(result: Result, query: SavingsQuery) -> Savings:
     """A result with a page of its periods."""
-    measured, data, spec, own = result.measured, result.data, result.project.spec, result.project.step
+    measured, data, worth, own = result.measured, result.data, result.rates, result.project.step
     step = Step.parse_grid(query.resolution) if query.resolution else own
     if not nests(own, step):
         raise InputError(
@@ -109,8 +112,8 @@ def answer(result: Result, query: SavingsQuery) -> Savings:
             "findings": _findings(result, total),
             "regression": result.regression,
             "intervals": measured.intervals(),
-            "money": _converted(total["savings"], spec.price, spec.currency),
-            "co2": _converted(total["savings"], spec.co2_factor, "kg"),
+            "money": _converted(total["savings"], worth.price, worth.currency, worth.timing),
+            "co2": _converted(total["savings"], worth.co2_factor, "kg"),
             "intensity": _intensity(result),
             "coverage": data.used.mean(),
             "exclusions": events.exclusions(data.offered, data.reasons),

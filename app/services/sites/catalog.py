@@ -13,6 +13,7 @@ from app.services.meters import catalog as meter_catalog
 from app.services.repairs.meaning import move_events
 from app.services.sites import gauges
 from app.services.sites.inheritance import INHERITABLE, get_site
+from app.services.tariffs.naming import get_tariff
 from app.storage import sites
 from app.storage.store import Tx
 from app.storage.tables.sites import SiteRow
@@ -35,6 +36,8 @@ def create(tx: Tx, body: SiteIn) -> SiteOut:
     """Register a site."""
     if sites.find(tx, body.id):
         raise ConflictError("already_exists", f"The site {body.id} exists already; PATCH changes it.")
+    if body.tariff:
+        get_tariff(tx, body.tariff, lock=True, in_path=False)
     tx.add(row := SiteRow(id=body.id, spec=body.model_dump(mode="json")))
     return _answer(tx, row, {})
 
@@ -55,6 +58,8 @@ def update(tx: Tx, site_id: str, changes: dict[str, Any], reinterpret: bool | No
     """Change a site, and with it what its meters inherit. `reinterpret` is for a change of zone."""
     row = get_site(tx, site_id, lock=True)
     old, new = row.spec, SiteIn.model_validate(row.spec | changes).model_dump(mode="json")
+    if new["tariff"]:
+        get_tariff(tx, new["tariff"], lock=True, in_path=False)
     row.spec = new
     if any(old[name] != new[name] for name in _PLACE):
         row.weather, row.weather_due_at = {}, 0

@@ -10,7 +10,7 @@ from app.storage import sites
 from app.storage.store import Tx
 from app.storage.tables.sites import SiteRow
 
-INHERITABLE = ("timezone", "country", "subdivision", "working_days", "shift_start", "shift_end")
+INHERITABLE = ("timezone", "country", "subdivision", "working_days", "shift_start", "shift_end", "tariff")
 _DEFAULTS = {name: MeterIn.model_fields[name].default for name in INHERITABLE}
 
 
@@ -49,5 +49,5 @@ def changed(tx: Tx, spec: dict[str, Any], changes: dict[str, Any]) -> dict[str, 
         inherited = set()
     elif spec.get("site") is None:
         site = get_site(tx, site_id, in_path=False).spec
-        inherited = {name for name in INHERITABLE if spec[name] in (_DEFAULTS[name], site[name])}
+        inherited = {name for name in INHERITABLE if spec.get(name) in (_DEFAULTS[name], site[name])}
     return resolved(tx, spec | changes, {*INHERITABLE} - inherited | changes.keys())

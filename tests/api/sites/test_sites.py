@@ -14,7 +14,7 @@ def member(api, id, **fields):
 def test_a_meter_takes_from_its_site_what_it_does_not_state(api, works):
     plain, own = member(api, "a"), member(api, "b", shift_end="22:00", country="DE", subdivision="BW")
     assert (plain["timezone"], plain["country"], plain["shift_end"]) == ("Europe/Helsinki", "FI", "14:00")
-    assert own["inherited"] == ["timezone", "working_days", "shift_start"]
+    assert own["inherited"] == ["timezone", "working_days", "shift_start", "tariff"]
     api.ok("PATCH", SITE, json={"shift_end": "16:00", "country": "US", "subdivision": "TX"})
     calendars = [
         (each["country"], each["subdivision"], each["shift_end"]) for each in api.read("/v1/meters")["meters"]
@@ -83,6 +83,8 @@ def test_one_event_marks_all_of_a_sites_meters_and_lists_filter_by_it(api, works
     for name, key in (("meters", "id"), ("models", "id"), ("forecasts", "model")):
         listed = api.read(f"/v1/{name}", site="works")[name]
         assert {(each[key], each["site"]) for each in listed} == {("a", "works"), ("b", "works")}
+    raised = api.read("/v1/anomalies", site="works")["anomalies"]
+    assert {(each["meter"], each["site"]) for each in raised} == {("a", "works"), ("b", "works")}
     assert [job["subject"] for job in api.ok("POST", "/v1/train", json={"site": "works"})["jobs"]] == [
         "a",
         "b",

@@ -99,6 +99,7 @@ def render(tx: Tx, project_id: str, query: ResultQuery) -> str:
     before = timegrid.from_micros(state["starts"], project.meter.timezone)
     return _template().render(
         project=project.spec,
+        rates=result.rates,
         meter=project.meter,
         manifest=result.loaded.manifest,
         fit=fits.answer(project.spec, result.loaded, query.level),

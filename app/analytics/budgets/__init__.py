@@ -1,0 +1,1 @@
+"""A budget of the months ahead, from a frozen baseline and what that leaves unexplained."""

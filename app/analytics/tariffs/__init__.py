@@ -1,0 +1,1 @@
+"""What energy costs: prices by time, charges by period, and the peak that is billed."""

@@ -1,0 +1,90 @@
+"""The price of each step: that of the first rule that matches its start on the local clock."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import gcd
+
+import numpy as np
+import pandas as pd
+
+from app.analytics.forecasting.frame import Flags, Floats
+from app.analytics.site import Site
+from app.analytics.timegrid import Step
+
+_DAY_MINUTES = 1440
+_QUARTER_HOUR = 15
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A price, and when it holds. A condition that is None always does."""
+
+    price: float = 0.0
+    market: str | None = None
+    """A series of prices, of which `factor` times each is added to `price`."""
+    factor: float = 1.0
+    months: Sequence[int] | None = None
+    weekdays: Sequence[int] | None = None
+    """From Monday = 0, of the step's own date."""
+    holidays: bool | None = None
+    """Whether it holds only on public holidays, or only on other days."""
+    minutes: tuple[int, int] = (0, _DAY_MINUTES)
+    """From and until, since midnight. An end that is not after the start lies in the next day."""
+    valid_from: pd.Timestamp | None = None
+    valid_until: pd.Timestamp | None = None
+
+    def matches(self, times: pd.DatetimeIndex, site: Site) -> Flags:
+        """Whether it holds at each of the times."""
+        (first, last), minute = self.minutes, np.asarray(times.hour * 60 + times.minute)
+        holds = (minute >= first) & (minute < last) if first < last else (minute >= first) | (minute < last)
+        for allowed, values in ((self.months, times.month), (self.weekdays, times.day_of_week)):
+            holds &= True if allowed is None else np.isin(values, allowed)
+        if self.holidays is not None:
+            holds &= site.is_holiday(times) == self.holidays
+        return holds & within(times, self.valid_from, self.valid_until)
+
+
+def within(times: pd.DatetimeIndex, start: pd.Timestamp | None, end: pd.Timestamp | None) -> Flags:
+    """Which times lie in a span that may be open at either end."""
+    return np.ones(len(times), dtype=bool) & (start is None or times >= start) & (end is None or times < end)
+
+
+def finest_step(rules: Sequence[Rule]) -> Step:
+    """A quarter-hour, or the part of one on which all rules' times of day lie."""
+    return Step(seconds=60 * gcd(_QUARTER_HOUR, *(minute for rule in rules for minute in rule.minutes)))
+
+
+def prices(
+    rules: Sequence[Rule], times: pd.DatetimeIndex, site: Site, market: Callable[[str], Floats]
+) -> Floats:
+    """The price at each time, of shape (times,); NaN where no rule matches, or its market has no price."""
+    result, taken = np.full(len(times), np.nan), np.zeros(len(times), dtype=bool)
+    for rule in rules:
+        if (holds := rule.matches(times, site) & ~taken).any():
+            result[holds] = rule.price + (rule.factor * market(rule.market)[holds] if rule.market else 0)
+            taken |= holds
+    return result
+
+
+def usual_week(values: pd.Series, times: pd.DatetimeIndex) -> Floats:
+    """At each time, the mean of a series at that time of the week; or else its mean; or else NaN."""
+
+    def minute_of_week(index: pd.DatetimeIndex) -> pd.Index:
+        return index.day_of_week * _DAY_MINUTES + index.hour * 60 + index.minute
+
+    means = values.groupby(minute_of_week(values.index)).mean()
+    return means.reindex(minute_of_week(times)).fillna(values.mean()).to_numpy(float)
+
+
+def mean_prices(price: Floats, weights: Floats, starts: np.ndarray) -> Floats:
+    """The weighted mean price of the steps from each of `starts` to the next; the plain one without weight.
+
+    A step without a price makes its mean NaN, unless it has no weight.
+    """
+    weights = np.abs(np.nan_to_num(weights))
+    weights = np.where(
+        np.add.reduceat(weights, starts).repeat(np.diff(np.append(starts, len(price)))) > 0, weights, 1
+    )
+    return np.add.reduceat(np.where(weights > 0, price, 0) * weights, starts) / np.add.reduceat(
+        weights, starts
+    )

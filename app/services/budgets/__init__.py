@@ -1,0 +1,1 @@
+"""Budgets: making and storing them, and comparing them with the actual months."""

@@ -1,0 +1,143 @@
+"""Making a model's budget, and the budgets that are stored."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from app.analytics import timegrid
+from app.analytics.budgets.budget import HISTORY, MOST_MONTHS, make_budget
+from app.analytics.notices import InputError, Notice, Progress
+from app.analytics.timegrid import MONTH, Step, iso, shift
+from app.schemas.budgets import Budget, BudgetIn, BudgetMonth, Budgets
+from app.schemas.common import Bounded, PageQuery, warnings
+from app.schemas.jobs import Job
+from app.services import jobs, paging, recipes
+from app.services.budgets import costing, loading
+from app.services.errors import NotFoundError
+from app.services.meters import series
+from app.services.models.model import Model, from_spec, measured, planned, with_patterns
+from app.services.tariffs import power
+from app.services.tariffs.pricing import pricing_of
+from app.storage import budgets
+from app.storage import recipes as stored_recipes
+from app.storage.store import Tx
+from app.storage.tables import now
+from app.storage.tables.money import BudgetRow
+
+_MOST_LISTED = 100
+
+
+def _start(tx: Tx, model: Model, body: BudgetIn) -> pd.Timestamp:
+    first, last = series.required_extent(tx, model.meter)
+    start = model.meter.time(body.start) if body.start else timegrid.ceil(last, MONTH)
+    if start != timegrid.floor(start, MONTH):
+        raise InputError("invalid_span", "A budget's start is the first of a month, such as 2027-01-01.")
+    if not first < start <= shift(last, MONTH, MOST_MONTHS):
+        detail = f"A budget starts after the first reading, and within {MOST_MONTHS} months of the last."
+        raise InputError("invalid_span", detail)
+    return start
+
+
+def request(tx: Tx, model_id: str, body: BudgetIn) -> Job:
+    """Queue a budget. The model need not be trained."""
+    _start(tx, from_spec(tx, recipes.get(tx, "model", model_id).spec), body)
+    return jobs.submit(tx, "budgets.make", model_id, body.model_dump())
+
+
+def _bounded(bounds: np.ndarray) -> list[dict[str, float]]:
+    return [dict(zip(Bounded.model_fields, column, strict=True)) for column in bounds.T.tolist()]
+
+
+def make(tx: Tx, model_id: str, body: BudgetIn, progress: Progress) -> Budget:
+    """Make a budget from the readings before its start, and store it."""
+    row = recipes.get(tx, "model", model_id)
+    named = from_spec(tx, row.spec)
+    meter, start, (first, last) = (
+        named.meter,
+        _start(tx, named, body),
+        series.required_extent(tx, named.meter),
+    )
+    since = max(first, shift(min(start, last), HISTORY, -1))
+    step, end = loading.step_of(tx, named, since), shift(start, MONTH, body.months)
+    model = with_patterns(tx, loading.on_grid(named, step), min(start, last))
+    plans = planned(tx, model, timegrid.edges(start, end, step))
+    made = make_budget(
+        replace(measured(tx, model, since, min(start, last)), plans=plans),
+        step,
+        start,
+        body.months,
+        loading.roles(model),
+    )
+    progress(0.6)
+    pricing, notices = pricing_of(tx, meter), list(made.warnings)
+    peaks = costing.peaks(tx, meter, pricing, made.edges, body.level)
+    costs = costing.costs(pricing, made, peaks, body.level) if pricing else None
+    if pricing and pricing.tariff.demand and peaks:
+        notices += power.coarse_notices(tx, meter, since, Step.parse_grid(pricing.tariff.demand.interval))
+    if labels := [each.id for each in named.drivers if each.kind == "state"]:
+        notices.append(
+            Notice("drivers_unused", f"A budget uses no labels, so it does without {', '.join(labels)}.")
+        )
+    *months, total = _bounded(
+        np.array(made.bounds(np.vstack([np.eye(body.months), np.ones(body.months)]), body.level))
+    )
+    nothing = [None] * body.months
+    columns = (
+        iso(made.edges[:-1]),
+        months,
+        _bounded(peaks.bounds) if peaks else nothing,
+        costs.months if costs else nothing,
+    )
+    stored_recipes.touch(tx, row)
+    budget = Budget(
+        id=max((each.number for each in budgets.newest(tx, row.pk)), default=0) + 1,
+        model=row.id,
+        name=body.name,
+        made_at=meter.stamp(now()),
+        unit=meter.unit,
+        level=body.level,
+        start=meter.stamp(start),
+        end=meter.stamp(end),
+        drivers=[*made.basis["roles"]["weather"], *made.basis["outputs"]],
+        power_unit=power.unit_of(meter),
+        peak_interval=peaks and str(peaks.interval),
+        tariff=pricing and pricing.tariff.id,
+        currency=pricing and pricing.tariff.currency,
+        points=[
+            BudgetMonth(timestamp=at, **energy, peak=peak, cost=cost)
+            for at, energy, peak, cost in zip(*columns, strict=True)
+        ],
+        total=Bounded(**total),
+        cost=costs and costs.total,
+        warnings=warnings([*notices, *(costs.notices if costs else ())]),
+    )
+    assumed = {"energy": made.basis, "billed_peaks": costs and costs.billed_peaks, "timezone": meter.timezone}
+    tx.add(BudgetRow(recipe=row.pk, number=budget.id, body=budget.model_dump(), basis=assumed))
+    return budget
+
+
+def get(tx: Tx, model_id: str, number: int) -> BudgetRow:
+    """The budget that a path names."""
+    row = budgets.find(tx, recipes.get(tx, "model", model_id).pk, number)
+    if row is None:
+        raise NotFoundError("unknown_budget", f"The model {model_id} has no budget {number}.")
+    return row
+
+
+def describe(tx: Tx, model_id: str, number: int) -> Budget:
+    """One budget."""
+    return Budget(**get(tx, model_id, number).body)
+
+
+def page(tx: Tx, model_id: str, query: PageQuery) -> Budgets:
+    """A page of a model's budgets."""
+    limit = min(query.limit, _MOST_LISTED)
+    rows = budgets.newest(tx, recipes.get(tx, "model", model_id).pk, below=query.position, limit=limit + 1)
+    rows, cursor = paging.cut(rows, limit, lambda row: row.number)
+    return Budgets(budgets=[Budget(**row.body) for row in rows], next=cursor)
+
+
+def delete(tx: Tx, model_id: str, number: int) -> None:
+    """Delete a budget."""
+    tx.delete(get(tx, model_id, number))

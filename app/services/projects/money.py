@@ -1,0 +1,46 @@
+"""A saving in money and CO₂: by the project's own factors, or else by its meter's tariff."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.analytics.notices import Notice
+from app.analytics.savings.measure import Measurement
+from app.services.projects.project import Project
+from app.services.tariffs.differences import period_prices
+from app.services.tariffs.pricing import pricing_of
+from app.storage.store import Tx
+
+
+@dataclass(frozen=True)
+class Rates:
+    """What one unit saved is worth, where that is known."""
+
+    price: float | None
+    """With a tariff, the mean price of the baseline's energy."""
+    currency: str | None
+    co2_factor: float | None
+    timing: float = 0
+    """What the saving is worth beyond that, by falling in dearer or cheaper periods."""
+    notices: tuple[Notice, ...] = ()
+
+
+def rates(tx: Tx, project: Project, measured: Measurement) -> Rates:
+    """The rates of the periods that a saving is measured over."""
+    spec, pricing, periods = project.spec, pricing_of(tx, project.meter), measured.periods
+    co2_factor = spec.co2_factor
+    if pricing and co2_factor is None and pricing.tariff.co2_factor is not None:
+        co2_factor = pricing.tariff.co2_factor * pricing.per_unit
+    if pricing is None or spec.price is not None:
+        return Rates(spec.price, spec.currency, co2_factor)
+    prices = period_prices(pricing, periods.starts, periods.ends)
+    if np.isnan(prices).any():
+        detail = (
+            f"The tariff {pricing.tariff.id} has no price for {np.isnan(prices).sum():,} periods, the first "
+            f"from {project.meter.stamp(periods.starts[np.isnan(prices)][0])}, so the saving is not given in "
+            "money. Extend the tariff, or give the project a price."
+        )
+        return Rates(None, None, co2_factor, notices=(Notice("unpriced_steps", detail),))
+    price = float(np.average(prices, weights=np.abs(measured.baseline) + 1e-300))
+    timing = float((prices - price) @ (measured.baseline - periods.energy))
+    return Rates(price, pricing.tariff.currency, co2_factor, timing)

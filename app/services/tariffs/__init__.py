@@ -1,0 +1,1 @@
+"""Tariffs, and what readings, forecasts, anomalies and savings cost by them."""

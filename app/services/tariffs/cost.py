@@ -1,0 +1,186 @@
+"""What a meter's readings cost, month by month, as a bill would have it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from app.analytics import timegrid
+from app.analytics.notices import InputError, Notice
+from app.analytics.quality import judgement
+from app.analytics.resample import COMPLETE
+from app.analytics.timegrid import MONTH, Step, to_micros
+from app.schemas.common import warnings
+from app.schemas.tariffs import Charges, Cost, CostQuery, MonthsCharges
+from app.services.meters import events, judging, series
+from app.services.meters.meter import Meter, get_meter
+from app.services.tariffs import power
+from app.services.tariffs.pricing import PERIODS, Pricing, pricing_of
+from app.storage.store import Tx
+
+_CHARGES = ["energy", "export", "demand", "standing"]
+
+
+def _span(tx: Tx, meter: Meter, query: CostQuery) -> tuple[pd.Timestamp, pd.Timestamp]:
+    extent = series.extent(tx, meter)
+    start, end = (
+        extent and extent[side] if time is None else meter.moment(time)
+        for side, time in enumerate(meter.span(query))
+    )
+    if start is None or end is None or start >= end:
+        raise InputError("no_readings", f"The meter {meter.id} has no readings to price in that span.")
+    return start, end
+
+
+def _steps(pricing: Pricing, edges: pd.DatetimeIndex) -> pd.DataFrame:
+    """Each step's `amount`, `coverage` and `price`, which is that of exports where the amount is negative."""
+    steps = series.buckets(pricing.tx, pricing.meter, edges).rename(columns={"value": "amount"}).fillna(0)
+    exported = steps["amount"].to_numpy() < 0
+    bought = pricing.prices(edges)
+    return steps.assign(
+        price=np.where(exported, pricing.prices(edges, export=True), bought) if exported.any() else bought
+    )
+
+
+def _demand(pricing: Pricing, months: pd.DatetimeIndex) -> pd.DataFrame:
+    """Each month's share of its billing period's charge, with that period's `peak` and its time."""
+    table = pd.DataFrame({"demand": 0.0, "peak": None, "peak_at": None}, months[:-1])
+    if not (charge := pricing.tariff.demand):
+        return table
+    periods = timegrid.edges(months[0], months[-1], PERIODS[charge.period])
+    powers = power.measured(
+        pricing.tx, pricing.meter, periods[0], periods[-1], Step.parse_grid(charge.interval)
+    )
+    powers = powers[pricing.is_valid(powers.index)].dropna()
+    period_of = periods.searchsorted(powers.index, side="right")
+    for month, share in zip(months[:-1], pricing.shares(months, charge.period), strict=True):
+        if len(own := powers[period_of == periods.searchsorted(month, side="right")]):
+            peak = max(float(own.max()), 0)
+            table.loc[month] = charge.price * peak * share, peak, pricing.meter.stamp(own.idxmax())
+    return table
+
+
+def _about_gaps(pricing: Pricing, steps: pd.DataFrame, hours: np.ndarray) -> Iterator[Notice]:
+    if (steps["coverage"] < COMPLETE).any():
+        missing, first = (
+            float((1 - steps["coverage"].clip(upper=1)) @ hours),
+            steps.index[steps["coverage"] < COMPLETE][0],
+        )
+        rate = np.nansum(steps["amount"] * steps["price"]) / (hours.sum() - missing)
+        yield Notice(
+            "gaps_not_priced",
+            f"{missing:,.4g} of {hours.sum():,.6g} hours have no readings, from "
+            f"{pricing.meter.stamp(first)} on, and are not in the cost. At the mean rate they would add "
+            f"{missing * rate:,.2f} {pricing.tariff.currency}, and a higher peak may lie in them.",
+        )
+
+
+def _about_prices(pricing: Pricing, steps: pd.DataFrame) -> Iterator[Notice]:
+    unpriced, meter = steps[steps["price"].isna() & (steps["amount"] != 0)], pricing.meter
+    for code, part, rules in (
+        ("unpriced_steps", unpriced[unpriced["amount"] > 0], "energy"),
+        ("unpriced_export", unpriced[unpriced["amount"] < 0], "export"),
+    ):
+        if len(part):
+            yield Notice(
+                code,
+                f"{abs(part['amount'].sum()):,.6g} {meter.unit} from {meter.stamp(part.index[0])} on have no "
+                f"price, and are not in the cost. Check the `{rules}` rules of {pricing.tariff.id}, its "
+                "dates and its price meters.",
+            )
+
+
+def _about_readings(pricing: Pricing, steps: pd.DataFrame, edges: pd.DatetimeIndex) -> Iterator[Notice]:
+    """A bill is on the readings as they are, so doubtful ones are priced, and named."""
+    tx, meter, demand = pricing.tx, pricing.meter, pricing.tariff.demand
+    periods = timegrid.edges(edges[0], edges[-1], PERIODS[demand.period]) if demand else edges
+    if suspects := judging.suspects(tx, meter, periods[0], periods[-1]):
+        detail = f"The cost includes readings that look like a meter's fault: {judgement.listed(suspects)}."
+        yield Notice("suspect_readings", f"{detail} Correct or withdraw them, or mark them as confirmed.")
+    if events.faulty(tx, meter, periods).any():
+        yield Notice(
+            "marked_fault", "The cost includes readings that are marked as a fault. Correct or withdraw them."
+        )
+    own = power.pace(tx, meter, edges[0])
+    if own and own.nominal > pricing.step.nominal:
+        reading = timegrid.edges(edges[0], edges[-1], own).searchsorted(steps.index, "right")
+        if steps["price"].groupby(reading).nunique().max() > 1:
+            yield Notice(
+                "coarse_meter", f"The price changes within readings of {own}, which are shared out evenly."
+            )
+    if demand:
+        yield from power.coarse_notices(tx, meter, edges[0], Step.parse_grid(demand.interval))
+        extent = series.required_extent(tx, meter)
+        if (periods[0], periods[-1]) != (edges[0], edges[-1]):
+            still = " A later peak may still raise it." if extent[1] < periods[-1] else ""
+            detail = f"The span has its share by time of each whole {demand.period}'s demand charge.{still}"
+            yield Notice("partial_period", detail)
+
+
+def by_month(pricing: Pricing, start: pd.Timestamp, end: pd.Timestamp) -> tuple[pd.DataFrame, list[Notice]]:
+    """The fields of `MonthsCharges` for each calendar month's part of a span, and the warnings."""
+    edges = pricing.edges(start, end)
+    steps, hours = _steps(pricing, edges), np.diff(to_micros(edges)) / 3.6e9
+    if not steps["coverage"].any():
+        raise InputError(
+            "no_readings", f"The meter {pricing.meter.id} has no readings to price in that span."
+        )
+    notices = list(_about_prices(pricing, steps))
+    if steps["price"][steps["coverage"] > 0].isna().all():
+        detail = f"The tariff {pricing.tariff.id} has no price for any reading of that span."
+        raise InputError("no_price", " ".join([detail, *(notice.detail for notice in notices)]))
+    months = edges[edges.isin(timegrid.edges(start, end, MONTH)) | edges.isin([start, end])]
+    money, bought = (
+        (steps["amount"] * steps["price"]).fillna(0).to_numpy(),
+        steps["amount"].clip(lower=0).to_numpy(),
+    )
+    columns = {
+        "energy": money * (bought > 0),
+        "export": money * (bought <= 0),
+        "amount": steps["amount"].to_numpy(),
+        "co2": bought
+        * pricing.per_unit
+        * (np.nan if pricing.tariff.co2_factor is None else pricing.tariff.co2_factor),
+        "hours": hours,
+        "coverage": steps["coverage"].to_numpy() * hours,
+    }
+    starts = edges.searchsorted(months[:-1])
+    table = pd.DataFrame(
+        {name: np.add.reduceat(values, starts) for name, values in columns.items()}, months[:-1]
+    )
+    table = table.join(_demand(pricing, months)).assign(standing=pricing.standing(months), end=months[1:])
+    table = table.assign(total=table[_CHARGES].sum(axis=1), coverage=table["coverage"] / table["hours"])
+    return table, [*notices, *_about_gaps(pricing, steps, hours), *_about_readings(pricing, steps, edges)]
+
+
+def cost(tx: Tx, meter_id: str, query: CostQuery) -> Cost:
+    """What a meter's readings cost over a span."""
+    meter = get_meter(tx, meter_id)
+    if (pricing := pricing_of(tx, meter, query.tariff)) is None:
+        detail = f"{meter.id} has no tariff for its unit: give it or its site one, or name one with `tariff`."
+        raise InputError("no_tariff", detail)
+    start, end = _span(tx, meter, query)
+    table, notices = by_month(pricing, start, end)
+    rows = (
+        table.astype(object)
+        .where(table.notna(), None)
+        .assign(start=timegrid.iso(table.index), end=timegrid.iso(pd.DatetimeIndex(table["end"])))
+    )
+    sums = {
+        name: float(table[name].sum())
+        for name in Charges.model_fields
+        if name not in ("start", "end", "coverage")
+    }
+    return Cost(
+        **sums | ({"co2": None} if pricing.tariff.co2_factor is None else {}),
+        start=meter.stamp(start),
+        end=meter.stamp(end),
+        coverage=float(np.average(table["coverage"], weights=table["hours"])),
+        meter=meter.id,
+        tariff=pricing.tariff.id,
+        currency=pricing.tariff.currency,
+        unit=meter.unit,
+        power_unit=power.unit_of(meter),
+        months=[MonthsCharges(**row) for row in rows.to_dict("records")],
+        warnings=warnings(notices),
+    )

@@ -1,0 +1,41 @@
+"""Finding a tariff, and telling which meters it can price."""
+
+from app.analytics import units
+from app.analytics.notices import InputError
+from app.analytics.resample import LEVELS
+from app.schemas.tariffs import TariffIn
+from app.services.errors import NotFoundError
+from app.services.meters.meter import Meter
+from app.storage import tariffs
+from app.storage.store import Tx
+from app.storage.tables.money import TariffRow
+
+
+def get_tariff(tx: Tx, tariff_id: str, *, lock: bool = False, in_path: bool = True) -> TariffRow:
+    """The tariff that a path names, or else a body or a query."""
+    row = tariffs.find(tx, tariff_id, lock=lock)
+    if row is None:
+        error = NotFoundError if in_path else InputError
+        raise error("unknown_tariff", f"There is no tariff {tariff_id!r}; create it with POST /v1/tariffs.")
+    return row
+
+
+def fits(tariff: TariffIn, meter: Meter) -> bool:
+    """Whether a meter measures what a tariff prices. A site's tariff passes over those that do not."""
+    return meter.kind not in LEVELS and units.compatible(meter.unit, tariff.unit)
+
+
+def require_fit(tariff: TariffIn, meter: Meter) -> None:
+    """Refuse a tariff for a meter that measures something else."""
+    if not fits(tariff, meter):
+        detail = f"The tariff {tariff.id} prices {tariff.unit}, which {meter.id} does not measure."
+        raise InputError("unit_mismatch", detail)
+
+
+def check_named(tx: Tx, meter: Meter) -> None:
+    """Refuse a tariff that a meter names itself, unless it exists and fits."""
+    if meter.spec.get("tariff") and "tariff" not in meter.spec.get("inherited", ()):
+        require_fit(
+            TariffIn.model_validate(get_tariff(tx, meter.spec["tariff"], lock=True, in_path=False).spec),
+            meter,
+        )

@@ -1,0 +1,195 @@
+"""A tariff applied to one meter: its prices and charges over time, in the meter's unit and on its clock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from app.analytics import timegrid, units
+from app.analytics.forecasting.frame import Flags, Floats
+from app.analytics.notices import InputError
+from app.analytics.tariffs.prices import Rule, finest_step, mean_prices, prices, usual_week, within
+from app.analytics.timegrid import DAY, MONTH, WEEK, Step, shift, to_micros
+from app.schemas.meters import WEEKDAYS
+from app.schemas.tariffs import PriceRule, TariffIn
+from app.services.meters import plans, series
+from app.services.meters.meter import Meter, named_meters
+from app.services.tariffs.naming import fits, get_tariff, require_fit
+from app.storage.store import Tx
+
+Weigh = Callable[[pd.DatetimeIndex], Floats]
+"""From edges to a weight for each step between them."""
+PERIODS = {"day": DAY, "month": MONTH, "year": Step(months=12)}
+_SIGNS = {"€": "EUR", "$": "USD", "£": "GBP"}
+_HUNDREDTHS = ("ct", "c", "cent", "cents", "p")
+
+
+def price_factor(meter: Meter, tariff: TariffIn) -> float:
+    """What turns a price meter's values into the tariff's currency for one of its unit."""
+    money, _, amount = (part.strip() for part in meter.shape.unit.partition("/"))
+    money, amount = _SIGNS.get(money, money), amount or tariff.unit
+    is_money = money in (tariff.currency, "1") or money.lower() in _HUNDREDTHS
+    if meter.kind != "gauge" or not is_money or not units.compatible(amount, tariff.unit):
+        raise InputError(
+            "unit_mismatch",
+            f"A meter of prices must be a gauge in a unit such as {tariff.currency}/{tariff.unit}, "
+            f"ct/{tariff.unit} or 1/{tariff.unit}; {meter.id} is a {meter.kind}, in {meter.shape.unit}.",
+        )
+    return float(units.convert(np.ones(1), tariff.unit, amount)[0]) / (
+        100 if money.lower() in _HUNDREDTHS else 1
+    )
+
+
+def _minutes(clock: str) -> int:
+    hours, minutes = clock.split(":")
+    return 60 * int(hours) + int(minutes)
+
+
+@dataclass
+class Pricing:
+    """Prices are for one of the meter's unit."""
+
+    tx: Tx
+    meter: Meter
+    tariff: TariffIn
+    guess_weeks: int = 0
+    """Where a price meter has neither reading nor plan, the usual of so many of its last weeks stands in."""
+    known_by: pd.Timestamp | None = None
+    guessed: dict[str, float] = field(default_factory=dict)
+    """For each price meter that was guessed, the spread of its weekly mean price."""
+    guessed_from: pd.Timestamp | None = None
+
+    @cached_property
+    def per_unit(self) -> float:
+        """How many of the tariff's unit one of the meter's is."""
+        return float(units.convert(np.ones(1), self.meter.unit, self.tariff.unit)[0])
+
+    @cached_property
+    def price_meters(self) -> dict[str, Meter]:
+        """The meters that its rules take prices from."""
+        names = sorted({rule.meter for rule in (*self.tariff.energy, *self.tariff.export) if rule.meter})
+        return {meter.id: meter for meter in named_meters(self.tx, names)}
+
+    @cached_property
+    def step(self) -> Step:
+        """A step within which no price changes."""
+        own = finest_step(self._rules([*self.tariff.energy, *self.tariff.export]))
+        paces = [meter.shape.interval.nominal for meter in self.price_meters.values() if meter.shape.interval]
+        return Step(seconds=max(int(np.gcd.reduce([own.seconds, *paces])), 300))
+
+    def _time(self, text: str | None) -> pd.Timestamp | None:
+        return self.meter.time(text) if text else None
+
+    def _rules(self, rules: list[PriceRule]) -> list[Rule]:
+        return [
+            Rule(
+                price=rule.price or 0,
+                market=rule.meter,
+                factor=rule.factor,
+                months=rule.months,
+                weekdays=[WEEKDAYS.index(day) for day in rule.days] if rule.days else None,
+                holidays=rule.holidays,
+                minutes=(_minutes(rule.start), _minutes(rule.end)),
+                valid_from=self._time(rule.valid_from),
+                valid_until=self._time(rule.valid_until),
+            )
+            for rule in rules
+        ]
+
+    def is_valid(self, times: pd.DatetimeIndex) -> Flags:
+        """Which times lie within the tariff's dates."""
+        return within(times, self._time(self.tariff.valid_from), self._time(self.tariff.valid_until))
+
+    def edges(self, start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
+        """The steps from `start` to `end`, of which the first and the last may be parts."""
+        grid = series.grid(self.tx, start, end, self.step)
+        return pd.DatetimeIndex([start]).append(
+            [grid[(grid > start) & (grid < end)], pd.DatetimeIndex([end])]
+        )
+
+    def _market(self, name: str, edges: pd.DatetimeIndex) -> Floats:
+        """A price meter's readings, else its plan, else a guess if one is wanted."""
+        meter, tx = self.price_meters[name], self.tx
+        values = series.drivers(tx, [meter], edges, before=self.known_by)[name]
+        if values.hasnans:
+            values = values.fillna(
+                plans.planned(tx, [meter], edges, known_by=self.known_by, undated=True)[name]
+            )
+        extent = series.extent(tx, meter, before=self.known_by and timegrid.micro(self.known_by))
+        factor = price_factor(meter, self.tariff)
+        if values.hasnans and self.guess_weeks and extent:
+            last = extent[1].tz_convert(self.meter.timezone)
+            grid = timegrid.edges(
+                max(shift(last, WEEK, -self.guess_weeks), extent[0]).tz_convert(last.tz), last, self.step
+            )
+            past = series.drivers(tx, [meter], grid)[name].dropna()
+            if len(past):
+                weekly = past.resample("7D").mean()
+                spread = weekly.std() if weekly.count() > 2 else past.std()
+                self.guessed[name] = float(np.nan_to_num(spread)) * factor * self.per_unit
+                self.guessed_from = values.index[values.isna()][0]
+                values = values.fillna(pd.Series(usual_week(past, edges[:-1]), edges[:-1]))
+        return values.to_numpy(float) * factor
+
+    def prices(self, edges: pd.DatetimeIndex, *, export: bool = False) -> Floats:
+        """The price of each step between edges, for buying or for exporting; NaN where it has none."""
+        rules, times = self._rules(self.tariff.export if export else self.tariff.energy), edges[:-1]
+        markets = {name: self._market(name, edges) for name in {rule.market for rule in rules if rule.market}}
+        each = prices(rules, times, self.meter.site, markets.__getitem__) * self.per_unit
+        return np.where(self.is_valid(times), each, np.nan)
+
+    def mean_prices(self, bounds: pd.DatetimeIndex, weigh: Weigh, *, export: bool = False) -> Floats:
+        """The mean price between each two bounds, weighted by what `weigh` gives for each step."""
+        edges = self.edges(bounds[0], bounds[-1]).union(bounds)
+        each, starts = self.prices(edges, export=export), edges.searchsorted(bounds[:-1])
+        varies = np.maximum.reduceat(each, starts) != np.minimum.reduceat(each, starts)
+        is_needed = varies.any() and not np.isnan(each).all()
+        return mean_prices(each, weigh(edges) if is_needed else np.ones(len(each)), starts)
+
+    def used(self, edges: pd.DatetimeIndex) -> Floats:
+        """What the meter measured in each step."""
+        return series.buckets(self.tx, self.meter, edges)["value"].to_numpy(float)
+
+    def usually_used(self, before: pd.Timestamp, weeks: int) -> Weigh:
+        """Weights by the meter's usual week, over so many of its weeks before a time."""
+
+        def weigh(edges: pd.DatetimeIndex) -> Floats:
+            extent = series.extent(self.tx, self.meter, before=timegrid.micro(before))
+            if extent is None:
+                return np.ones(len(edges) - 1)
+            last = min(extent[1], before)
+            grid = timegrid.edges(shift(last, WEEK, -weeks), last, self.step)
+            past = series.values(self.tx, self.meter, grid, before=before)
+            # A placeholder must not decide the weights.
+            return usual_week(past.clip(*past.quantile([0.005, 0.995])), edges[:-1])
+
+        return weigh
+
+    def shares(self, bounds: pd.DatetimeIndex, period: str) -> Floats:
+        """How many calendar days, months or years lie between each two bounds, within the tariff's dates."""
+        days, periods = (timegrid.edges(bounds[0], bounds[-1], step) for step in (DAY, PERIODS[period]))
+        wall = to_micros(periods.tz_localize(None))
+        elapsed = np.interp(to_micros(days.tz_localize(None)), wall, np.arange(len(wall)))
+        valid = [
+            self._time(self.tariff.valid_from) or bounds[0],
+            self._time(self.tariff.valid_until) or bounds[-1],
+        ]
+        low, high = map(timegrid.micro, valid)
+        return np.diff(np.interp(to_micros(bounds).clip(low, max(low, high)), to_micros(days), elapsed))
+
+    def standing(self, bounds: pd.DatetimeIndex) -> Floats:
+        """The standing charge between each two bounds."""
+        charge = self.tariff.standing
+        return charge.price * self.shares(bounds, charge.period) if charge else np.zeros(len(bounds) - 1)
+
+
+def pricing_of(tx: Tx, meter: Meter, tariff_id: str | None = None) -> Pricing | None:
+    """A meter under a tariff: that named, or else its own or its site's, if it has one that fits."""
+    if not (name := tariff_id or meter.spec.get("tariff")):
+        return None
+    tariff = TariffIn.model_validate(get_tariff(tx, name, in_path=False).spec)
+    if tariff_id:
+        require_fit(tariff, meter)
+    return Pricing(tx, meter, tariff) if fits(tariff, meter) else None
