@@ -1,12 +1,18 @@
-"""How well a baseline fits, and what an auditor asks of a regression."""
+"""How well a baseline fits, and what an auditor asks of a regression.
+
+statsmodels and scipy.stats are imported where used, to keep them out of a process that only serves.
+"""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
-import statsmodels.api as sm
-from scipy import stats
 
 from app.analytics.savings import algorithms, design
 from app.analytics.savings.estimators.base import Array, State, correlation, ratio, rmse, scaling
 from app.analytics.savings.periods import CALENDAR, Periods
+
+if TYPE_CHECKING:
+    from statsmodels.regression.linear_model import RegressionResults
 
 INTERCEPT = "(intercept)"
 
@@ -70,6 +76,9 @@ def coefficients(model: algorithms.Model, refits: list[algorithms.Model]) -> lis
 
 def regression(member: State, periods: Periods) -> tuple[list[State], State]:
     """Tests of a least-squares member: one entry for each coefficient, and those of its residuals."""
+    import statsmodels.api as sm
+    from scipy import stats
+
     terms = design.terms(member["layout"], periods)
     x = design.matrix(terms, len(periods))
     mean, spread = scaling(x)
@@ -96,7 +105,10 @@ def regression(member: State, periods: Periods) -> tuple[list[State], State]:
     return tests, {"partial_residuals": partial, **({} if exact else _residual_tests(fit, periods))}
 
 
-def _residual_tests(fit: sm.regression.linear_model.RegressionResults, periods: Periods) -> State:
+def _residual_tests(fit: "RegressionResults", periods: Periods) -> State:
+    import statsmodels.api as sm
+    from scipy import stats
+
     errors = fit.resid
     leverage = np.minimum(fit.get_influence().hat_matrix_diag, 1 - 1e-9)
     cooks = errors**2 * leverage / (len(fit.params) * fit.scale * (1 - leverage) ** 2)

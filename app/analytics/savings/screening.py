@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from app.analytics.savings import design, layouts
 from app.analytics.savings.estimators.base import scaling
@@ -46,7 +46,7 @@ class _Regressions:
             without, more_freedom, _ = self.solve([other for other in names if other != name])
             columns = more_freedom - freedom
             ratio = (without - squares) / columns / (squares / freedom) if columns > 0 < freedom else 0
-            found[name] = float(stats.f.sf(ratio, columns, freedom)) if ratio > 0 else 1.0
+            found[name] = float(special.fdtrc(columns, freedom, ratio)) if ratio > 0 else 1.0
         return found
 
 

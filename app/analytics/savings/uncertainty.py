@@ -19,7 +19,7 @@ from app.analytics.timegrid import DAY_SECONDS, MONTH, Step
 MOST_DRIFT = 0.08
 """An allowance to agree on for a site of which nothing else is known: about the median of real ones."""
 DRIFT_PER_WANDER = 1.3
-"""Chosen on `sites` and `plants` and scored on `buildings`, by `python -m benchmarks.savings_intervals`."""
+"""The largest that any two of three sources give, in `python -m benchmarks.savings_intervals`."""
 
 _YEAR_DAYS = 365.25
 QUARTER_DAYS = _YEAR_DAYS / 4
