@@ -39,10 +39,8 @@ def _steel(data: Path) -> pd.Series:
 
 def _weeks(site: Site, power: pd.Series, every: int) -> Iterator[dict[str, object]]:
     hours = power.resample("h").mean()
-    inputs, mondays = (
-        judged(Inputs(site, hours), HOUR),
-        timegrid.edges(power.index[0], power.index[-1], WEEK)[1:-2],
-    )
+    inputs = judged(Inputs(site, hours), HOUR)
+    mondays = timegrid.edges(power.index[0], power.index[-1], WEEK)[1:-2]
     state, records = train(Recipe(), inputs, mondays[_FIRST_WEEKS]), {name: [] for name in _PERIODS}
     for number, monday in enumerate(mondays):
         scored = number >= _FIRST_WEEKS and number % every == 0

@@ -3,11 +3,12 @@
 import os
 import shutil
 from contextlib import closing
+from urllib.parse import urlencode
 
 import pytest
 import requests
 import schemathesis
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from schemathesis import checks
 
@@ -24,6 +25,8 @@ CHECKS = (
     "content_type_conformance",
     "response_schema_conformance",
 )
+LONGEST_ADDRESS = 60_000
+"""The HTTP parser refuses one of over 64 kB before enbase sees it."""
 ORDER = ["get", "post", "patch", "delete"]
 IDS = {"meters": "plant", "models": "auto", "projects": "auto", "processes": "resample", "webhooks": "alerts"}
 
@@ -54,6 +57,7 @@ def fuzz(api, session, operation):
     def send(case, unknown):
         if not unknown:
             case.path_parameters = {name: existing.get(name, 1) for name in names}
+        assume(len(urlencode(case.query or {}, doseq=True)) < LONGEST_ADDRESS)
         response = case.call(
             str(api.base_url), session, {"Authorization": api.headers["authorization"]}, timeout=120
         )

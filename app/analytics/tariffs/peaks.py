@@ -2,8 +2,8 @@
 
 A billed peak is a mean over 15 or 30 minutes, which an hourly model does not see and a median forecast
 smooths away. So it comes from the meter's own daily peaks. Each of the last weeks is a scenario, moved by
-what the forecast expects of each day beyond the usual, and blurred by a logistic kernel. The constants are by
-judgement; `python -m benchmarks.billed_peaks` scores them.
+what the forecast expects of each day beyond the usual, and blurred by a logistic kernel. The half-life and
+the blur were chosen on the plants of `python -m benchmarks.billed_peaks`.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from app.analytics.forecasting.frame import Floats
 WEEKS = 26
 _USUAL_WEEKS = 6
 _HALF_LIFE_WEEKS = 4
-_BLUR, _LEAST_BLUR = 0.4, 0.01
+_BLUR, _LEAST_BLUR = 0.6, 0.01
 """The kernel's scale: a share of the median change of the weekly peak, and at least a share of that peak."""
 
 
@@ -54,10 +54,8 @@ def outlook(billed: pd.Series, modelled: pd.Series, courses: list[pd.Series]) ->
     billed, modelled = billed.dropna(), modelled.dropna()
     if not len(billed) or not len(modelled):
         return None
-    times, recent = (
-        courses[0].index,
-        modelled[modelled.index > modelled.index[-1] - pd.Timedelta(weeks=_USUAL_WEEKS)],
-    )
+    times = courses[0].index
+    recent = modelled[modelled.index > modelled.index[-1] - pd.Timedelta(weeks=_USUAL_WEEKS)]
     typical = recent.groupby([recent.index.day_of_week, recent.index.time]).median()
     usual = _daily(
         pd.Series(typical.reindex(list(zip(times.day_of_week, times.time, strict=True))).to_numpy(), times)
@@ -77,15 +75,10 @@ def outlook(billed: pd.Series, modelled: pd.Series, courses: list[pd.Series]) ->
         before = np.where(np.isnan(usual), top, usual)
         # A quiet day's chance peaks are not multiplied if it is worked, nor a worked day's kept if not.
         ratio = np.divide(top, before, out=np.full(len(top), np.inf), where=before > 0)
-        scenarios.append(
-            np.fmin(days + top - before, np.where(np.isinf(ratio), np.nan, days * ratio.clip(max=1e9))).max(
-                axis=1
-            )
-        )
-    weekly, weights = (
-        table.max(axis=1).to_numpy(),
-        np.tile(0.5 ** (np.arange(len(table)) / _HALF_LIFE_WEEKS), len(courses)),
-    )
+        scaled = np.where(np.isinf(ratio), np.nan, days * ratio.clip(max=1e9))
+        scenarios.append(np.fmin(days + top - before, scaled).max(axis=1))
+    weekly = table.max(axis=1).to_numpy()
+    weights = np.tile(0.5 ** (np.arange(len(table)) / _HALF_LIFE_WEEKS), len(courses))
     change = np.median(np.abs(np.diff(weekly))) if len(weekly) > 2 else 0.2 * weekly.max()
     blur = max(_BLUR * change, _LEAST_BLUR * np.abs(weekly).max(), 1e-9)
     return PeakOutlook(np.concatenate(scenarios), weights / weights.sum(), float(blur))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from app.analytics import timegrid
 from app.analytics.budgets.budget import HISTORY, MOST_MONTHS, make_budget
+from app.analytics.budgets.budget import Budget as Made
 from app.analytics.notices import InputError, Notice, Progress
 from app.analytics.timegrid import MONTH, Step, iso, shift
 from app.schemas.budgets import Budget, BudgetIn, BudgetMonth, Budgets
@@ -49,39 +50,36 @@ def _bounded(bounds: np.ndarray) -> list[dict[str, float]]:
     return [dict(zip(Bounded.model_fields, column, strict=True)) for column in bounds.T.tolist()]
 
 
+def _energy(tx: Tx, named: Model, start: pd.Timestamp, months: int) -> tuple[Made, list[Notice]]:
+    """The engine's budget, and the warnings."""
+    first, last = series.required_extent(tx, named.meter)
+    until = min(start, last)
+    since = max(first, shift(until, HISTORY, -1))
+    step = loading.step_of(tx, named, since)
+    model = with_patterns(tx, loading.on_grid(named, step), until)
+    plans = planned(tx, model, timegrid.edges(start, shift(start, MONTH, months), step))
+    data = replace(measured(tx, model, since, until), plans=plans)
+    made = make_budget(data, step, start, months, loading.roles(model))
+    labels = ", ".join(each.id for each in named.drivers if each.kind == "state")
+    unused = Notice("drivers_unused", f"A budget uses no labels, so it does without {labels}.")
+    return made, made.warnings + [unused] * bool(labels)
+
+
 def make(tx: Tx, model_id: str, body: BudgetIn, progress: Progress) -> Budget:
     """Make a budget from the readings before its start, and store it."""
     row = recipes.get(tx, "model", model_id)
-    named = from_spec(tx, row.spec)
-    meter, start, (first, last) = (
-        named.meter,
-        _start(tx, named, body),
-        series.required_extent(tx, named.meter),
-    )
-    since = max(first, shift(min(start, last), HISTORY, -1))
-    step, end = loading.step_of(tx, named, since), shift(start, MONTH, body.months)
-    model = with_patterns(tx, loading.on_grid(named, step), min(start, last))
-    plans = planned(tx, model, timegrid.edges(start, end, step))
-    made = make_budget(
-        replace(measured(tx, model, since, min(start, last)), plans=plans),
-        step,
-        start,
-        body.months,
-        loading.roles(model),
-    )
+    model = from_spec(tx, row.spec)
+    meter, start = model.meter, _start(tx, model, body)
+    made, notices = _energy(tx, model, start, body.months)
     progress(0.6)
-    pricing, notices = pricing_of(tx, meter), list(made.warnings)
+    pricing = pricing_of(tx, meter)
     peaks = costing.peaks(tx, meter, pricing, made.edges, body.level)
     costs = costing.costs(pricing, made, peaks, body.level) if pricing else None
     if pricing and pricing.tariff.demand and peaks:
+        since = shift(start, HISTORY, -1)
         notices += power.coarse_notices(tx, meter, since, Step.parse_grid(pricing.tariff.demand.interval))
-    if labels := [each.id for each in named.drivers if each.kind == "state"]:
-        notices.append(
-            Notice("drivers_unused", f"A budget uses no labels, so it does without {', '.join(labels)}.")
-        )
-    *months, total = _bounded(
-        np.array(made.bounds(np.vstack([np.eye(body.months), np.ones(body.months)]), body.level))
-    )
+    sums = np.vstack([np.eye(body.months), np.ones(body.months)])
+    *months, total = _bounded(np.array(made.bounds(sums, body.level)))
     nothing = [None] * body.months
     columns = (
         iso(made.edges[:-1]),
@@ -98,7 +96,7 @@ def make(tx: Tx, model_id: str, body: BudgetIn, progress: Progress) -> Budget:
         unit=meter.unit,
         level=body.level,
         start=meter.stamp(start),
-        end=meter.stamp(end),
+        end=meter.stamp(made.edges[-1]),
         drivers=[*made.basis["roles"]["weather"], *made.basis["outputs"]],
         power_unit=power.unit_of(meter),
         peak_interval=peaks and str(peaks.interval),

@@ -1,12 +1,15 @@
 """A stored budget beside the actual months, with the difference split by its causes."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from app.analytics import timegrid
 from app.analytics.budgets.comparison import effects
+from app.analytics.forecasting import Inputs
 from app.analytics.forecasting.windows import readings
 from app.analytics.notices import InputError, Notice
 from app.analytics.quality import judgement
@@ -81,59 +84,61 @@ def _bills(
     return None if is_partial else table, [notice for notice in notices if notice.code != "gaps_not_priced"]
 
 
+def _about_readings(data: Inputs, drivers: list[str], shares: pd.Series) -> Iterator[Notice]:
+    """`shares` is each month's share of sound readings, by its start."""
+
+    def named(chosen: pd.Series) -> str:
+        return ", ".join(shares.index[chosen].strftime("%Y-%m"))
+
+    if months := named((shares >= _LEAST_COVERAGE) & (shares < 1)):
+        yield Notice("scaled_up", f"These months lack a few sound days, and were scaled up: {months}.")
+    if months := named(shares < _LEAST_COVERAGE):
+        detail = f"These months have too few sound readings, and are left out of both sides: {months}."
+        yield Notice("months_left_out", detail)
+    suspects = [each for each in data.suspects or [] if each.end > shares.index[0]]
+    yield from judgement.left_out(suspects, "the comparison")
+    known = data.drivers.reindex(columns=drivers).notna().mean()
+    if lacking := ", ".join(known.index[known < _LEAST_COVERAGE]):
+        detail = f"{lacking} lacks readings in these months, so some of its effect is in the rest."
+        yield Notice("driver_without_readings", detail)
+
+
+def _months(
+    tx: Tx, model: Model, budget: Budget, assumed: dict[str, Any]
+) -> tuple[list[ComparedMonth], list[Notice]]:
+    """The months that can be compared, and the warnings. `model` is on the budget's grid."""
+    months = timegrid.edges(model.meter.time(budget.start), model.meter.time(budget.end), MONTH)
+    if len(ended := months[months <= series.required_extent(tx, model.meter)[1]]) < 2:
+        return [], []
+    data = measured(tx, model, ended[0], ended[-1])
+    grid = timegrid.edges(ended[0], ended[-1], model.recipe.resolution)[:-1]
+    # What was used in a shutdown was still used.
+    true = replace(data, spans=[span for span in data.spans if span.kind == "fault"])
+    sound = readings(true, ended[0], ended[-1]).reindex(grid)
+    used = sound.groupby(ended[ended.searchsorted(grid, side="right") - 1])
+    shares = used.count() / used.size()
+    weather, output = effects(assumed["energy"], data.site, months, data.drivers)
+    (bills, notices), compared = _bills(tx, model, budget, ended), []
+    for at in np.flatnonzero(shares >= _LEAST_COVERAGE):
+        point, money = budget.points[at], None
+        energy = _variance(point.value or 0, (used.sum() / shares).iloc[at], weather[at], output[at])
+        if bills is not None:
+            money = _in_money(point, assumed["billed_peaks"][at], energy, bills.iloc[at])
+        inside = (point.lower or 0) <= energy.actual <= (point.upper or 0)
+        compared.append(ComparedMonth(timestamp=point.timestamp, inside=inside, energy=energy, cost=money))
+    return compared, [*notices, *_about_readings(data, budget.drivers, shares)]
+
+
 def compare(tx: Tx, model_id: str, number: int) -> Comparison:
     """The months that have ended and have sound readings. The others are left out of both sides."""
     row = catalog.get(tx, model_id, number)
-    budget, basis = Budget(**row.body), row.basis["energy"]
-    model, step = from_spec(tx, recipes.get(tx, "model", model_id).spec), Step.parse_grid(basis["step"])
+    budget, model = Budget(**row.body), from_spec(tx, recipes.get(tx, "model", model_id).spec)
     if (model.meter.unit, model.meter.timezone) != (budget.unit, row.basis["timezone"]):
-        raise ConflictError(
-            "meter_changed", "The meter has had another unit or zone since this budget: make a new one."
-        )
-    model = loading.on_grid(replace(model, drivers=list(find_meters(tx, budget.drivers).values())), step)
-    months = timegrid.edges(model.meter.time(budget.start), model.meter.time(budget.end), MONTH)
-    ended, compared = months[months <= series.required_extent(tx, model.meter)[1]], []
-    notices: list[Notice] = []
-    if len(ended) > 1:
-        data, grid = (
-            measured(tx, model, months[0], ended[-1]),
-            timegrid.edges(months[0], ended[-1], step)[:-1],
-        )
-        true = replace(data, spans=[span for span in data.spans if span.kind == "fault"])
-        used = (
-            readings(true, months[0], ended[-1])
-            .reindex(grid)
-            .groupby(months.searchsorted(grid, side="right") - 1)
-        )
-        shares, (weather, output) = (
-            used.count() / used.size(),
-            effects(basis, data.site, months, data.drivers),
-        )
-        bills, notices = _bills(tx, model, budget, ended)
-        for at in np.flatnonzero(shares >= _LEAST_COVERAGE):
-            point = budget.points[at]
-            energy = _variance(point.value or 0, used.sum()[at] / shares[at], weather[at], output[at])
-            money = (
-                None
-                if bills is None
-                else _in_money(point, row.basis["billed_peaks"][at], energy, bills.iloc[at])
-            )
-            inside = (point.lower or 0) <= energy.actual <= (point.upper or 0)
-            compared.append(
-                ComparedMonth(timestamp=point.timestamp, inside=inside, energy=energy, cost=money)
-            )
-        notices += _about_months(ended, shares) + judgement.left_out(
-            [each for each in data.suspects or [] if each.end > months[0]], "the comparison"
-        )
-        if lacking := [
-            name
-            for name in budget.drivers
-            if name not in data.drivers or data.drivers[name].isna().mean() > 1 - _LEAST_COVERAGE
-        ]:
-            detail = (
-                f"{', '.join(lacking)} lacks readings in these months, so some of its effect is in the rest."
-            )
-            notices.append(Notice("driver_without_readings", detail))
+        detail = "The meter has had another unit or zone since this budget: make a new one."
+        raise ConflictError("meter_changed", detail)
+    model = replace(model, drivers=list(find_meters(tx, budget.drivers).values()))
+    step = Step.parse_grid(row.basis["energy"]["step"])
+    compared, notices = _months(tx, loading.on_grid(model, step), budget, row.basis)
     return Comparison(
         budget=budget.id,
         model=model_id,
@@ -144,23 +149,3 @@ def compare(tx: Tx, model_id: str, number: int) -> Comparison:
         cost=_sum([month.cost for month in compared]),
         warnings=warnings(notices),
     )
-
-
-def _about_months(months: pd.DatetimeIndex, shares: pd.Series) -> list[Notice]:
-    causes = (
-        (
-            "scaled_up",
-            (shares >= _LEAST_COVERAGE) & (shares < 1),
-            "lack a few sound days, and were scaled up",
-        ),
-        (
-            "months_left_out",
-            shares < _LEAST_COVERAGE,
-            "have too few sound readings, and are left out of both sides",
-        ),
-    )
-    return [
-        Notice(code, f"These months {what}: {', '.join(months[:-1][chosen.to_numpy()].strftime('%Y-%m'))}.")
-        for code, chosen, what in causes
-        if chosen.any()
-    ]

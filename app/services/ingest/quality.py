@@ -127,10 +127,8 @@ def _add_loads(
 
     at = int(np.nanargmax(values))
     found.base_load = load(*(float(np.nanquantile(one, profile.BASE_QUANTILE)) for one in (values, rates)))
-    found.mean, found.peak = (
-        load(float(np.nanmean(values)), float(np.nanmean(rates))),
-        load(values[at], rates[at]),
-    )
+    found.mean = load(float(np.nanmean(values)), float(np.nanmean(rates)))
+    found.peak = load(values[at], rates[at])
     found.peak.timestamp = meter.stamp(edges[at])
     found.load_factor = found.mean.value / found.peak.value if is_amount and found.peak.value > 0 else None
     bins = profile.histogram(values[~np.isnan(values)])

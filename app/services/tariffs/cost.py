@@ -62,10 +62,8 @@ def _demand(pricing: Pricing, months: pd.DatetimeIndex) -> pd.DataFrame:
 
 def _about_gaps(pricing: Pricing, steps: pd.DataFrame, hours: np.ndarray) -> Iterator[Notice]:
     if (steps["coverage"] < COMPLETE).any():
-        missing, first = (
-            float((1 - steps["coverage"].clip(upper=1)) @ hours),
-            steps.index[steps["coverage"] < COMPLETE][0],
-        )
+        missing = float((1 - steps["coverage"].clip(upper=1)) @ hours)
+        first = steps.index[steps["coverage"] < COMPLETE][0]
         rate = np.nansum(steps["amount"] * steps["price"]) / (hours.sum() - missing)
         yield Notice(
             "gaps_not_priced",
@@ -130,10 +128,8 @@ def by_month(pricing: Pricing, start: pd.Timestamp, end: pd.Timestamp) -> tuple[
         detail = f"The tariff {pricing.tariff.id} has no price for any reading of that span."
         raise InputError("no_price", " ".join([detail, *(notice.detail for notice in notices)]))
     months = edges[edges.isin(timegrid.edges(start, end, MONTH)) | edges.isin([start, end])]
-    money, bought = (
-        (steps["amount"] * steps["price"]).fillna(0).to_numpy(),
-        steps["amount"].clip(lower=0).to_numpy(),
-    )
+    money = (steps["amount"] * steps["price"]).fillna(0).to_numpy()
+    bought = steps["amount"].clip(lower=0).to_numpy()
     columns = {
         "energy": money * (bought > 0),
         "export": money * (bought <= 0),

@@ -124,10 +124,8 @@ def _peak(
     parts = []
     for start, end in pairwise(periods):
         own = [course[(course.index >= start) & (course.index < end)] for course in courses]
-        ahead, record = (
-            peaks.outlook(billed, modelled, own) or whole,
-            billed[(billed.index >= start) & pricing.is_valid(billed.index)].max(),
-        )
+        ahead = peaks.outlook(billed, modelled, own) or whole
+        record = billed[(billed.index >= start) & pricing.is_valid(billed.index)].max()
         parts.append(
             PeriodPeak(
                 **_bounded(ahead, level),
