@@ -24,7 +24,7 @@ _HABIT = 0.7
 """A driver is usually on, or usually off, at a time of the week if it is so in this share of the weeks."""
 
 
-def _each_day(weekly: Floats, days: int) -> Floats:
+def _each_day(weekly: np.ndarray, days: int) -> np.ndarray:
     return weekly[np.arange(days) % 7]
 
 

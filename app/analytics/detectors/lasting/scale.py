@@ -80,7 +80,8 @@ class Scale:
         apart = np.abs(moved[:, 0] - moved[:, 1]) - 2 * scatter.sum(axis=1)
         lesser = np.fmin(*(moved * np.sign(factor)[:, None]).T)
         together = ~(apart > np.log(AGREEMENT) + _LOOSER * np.abs(factor))
-        together &= lesser > np.fmax(np.abs(factor) / 2, self.limit)
+        # A higher base load in a busy month looks much like a small rise of scale; nothing mimics a fall so.
+        together &= lesser > np.fmax(np.abs(factor) / 2, self.limit * (factor > 0))
         # A base load that has gone to nothing is a stop, and one that has come from nothing a new consumer.
         together &= np.isnan(rows(levels, days)[:, 0]) == np.isnan(centre[:, 0])
         recent = nanmean(rows(levels, weeks[:, :3]) - centre[:, None], axis=1)
