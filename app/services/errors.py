@@ -77,7 +77,7 @@ def invalid(errors: Sequence[Any]) -> InputError:
     faults = [_fault(error) for error in errors[:20]]
     details = [
         fault["detail"]
-        if fault["field"] in ("", "body") and fault["code"] != "invalid_request"
+        if not fault["field"] or (fault["field"] == "body" and fault["code"] != "invalid_request")
         else f"{fault['field']}: {fault['detail']}"
         for fault in faults[:5]
     ]

@@ -60,6 +60,8 @@ def _row(number: int, headings: list[str], cells: list[str]) -> Row:
         raise InputError(
             "invalid_rows", f"Row {number} has a cell under no heading. Put text with commas in quotes."
         )
+    if any("\0" in cell for cell in cells):
+        raise InputError("invalid_rows", f"Row {number} holds a NUL character, which cannot be stored.")
     given = {
         name: _value(name.rpartition(".")[2], cell)
         for name, cell in zip(headings, cells, strict=False)

@@ -74,6 +74,7 @@ def test_a_workbook_with_a_title_numbers_and_times(api, works):
         (TABLE + "oven,,,kWh,PT1H,,,\n", "several rows"),
         (TABLE + ",Nameless,,kWh,PT1H,,,\n", "Row 6: id"),
         (TABLE + "x,Press, small,,kWh,PT1H,,,yes\n", "under no heading"),
+        (TABLE + "x,Pre\0ss,,kWh,PT1H,,,\n", "Row 6 holds a NUL"),
         (TABLE.replace("unit", "units"), "Unknown heading 'units'"),
         ("meter,unit\na,kWh\n", "headings with id"),
         ('[{"id": "a"}]', "Send a table"),
