@@ -1,12 +1,14 @@
 """Week-ahead accuracy of enbase's algorithms and of its peers on a folder of sites.
 
-    python -m benchmarks.accuracy SITES [--methods auto openstef] [--weeks all] [--drivers]
+    python -m benchmarks.accuracy SITES [--methods auto openstef] [--weeks all] [--drivers] [--folds DIR]
 
-Every forecast is trained afresh on the 52 weeks before it. A peer is installed from PyPI into an environment
-of its own when first used, and its forecasts are cached unless --fresh is given.
+Every forecast is trained afresh on the 52 weeks before it, with faults left out as the service does.
+On sites that `auto` has learnt from, only --folds gives honest figures. A peer is installed from PyPI into
+an environment of its own when first used, and its forecasts are cached unless --fresh is given.
 """
 
 import argparse
+import json
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -17,8 +19,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from app.analytics.detectors.faults import without_faults
+from app.analytics.forecasters.auto import weights
 from app.analytics.forecasters.table import ALGORITHMS
 from app.analytics.forecasting import Forecast, Inputs, Recipe, forecast, train
+from app.analytics.forecasting.metrics import interval_score
 from app.analytics.timegrid import Step
 from benchmarks.peers.run import PEERS, open_peer
 from benchmarks.sites import (
@@ -39,41 +44,77 @@ LEVELS = (50, 80, 90, 95)
 class Own:
     """One of enbase's algorithms as a function of site and origin. It notes how its intervals held."""
 
-    def __init__(self, algorithm: str, drivers: bool) -> None:
+    def __init__(self, algorithm: str, drivers: bool, folds: Path | None = None) -> None:
         self.recipe, self.drivers = Recipe(algorithm, horizon=Step(seconds=3600 * HORIZON)), drivers
+        index = json.loads((folds / "folds.json").read_text()) if folds else {}
+        self.weights = {site: folds / name for site, name in index.items() if folds}
+        """For each site that `auto` has learnt from, the weights that were fitted without it."""
         self.checks: list[dict] = []
+        self.totals: list[dict] = []
 
     def __call__(self, data: SiteData, origin: pd.Timestamp) -> Week:
         started, known = time.process_time(), data.drivers if self.drivers else pd.DataFrame()
-        inputs = Inputs(
+        measured = Inputs(
             data.site, data.history(origin), known, known, non_negative=not (data.values < 0).any()
         )
-        found = forecast(self.recipe, train(self.recipe, inputs, origin), inputs, origin)
-        week = Week(origin, *found.points(LEVEL).to_numpy().T, time.process_time() - started)
-        self._check(data, found)
+        inputs = without_faults(measured, self.recipe.resolution)
+        with weights.using(self.weights.get(data.name)):
+            result = forecast(self.recipe, train(self.recipe, inputs, origin), inputs, origin)
+        week = Week(origin, *result.points(LEVEL).to_numpy().T, time.process_time() - started)
+        self._check(data, result)
         return week
 
-    def _check(self, data: SiteData, found: Forecast) -> None:
-        actual = data.values.reindex(found.edges[:-1])
+    def _check(self, data: SiteData, result: Forecast) -> None:
+        actual = data.values.reindex(result.edges[:-1])
         whole = 1 if actual.notna().all() else np.nan
         total, peak = actual.sum(), actual.max()
         for level in LEVELS:
-            points, (value, *sums), peaks = found.points(level), found.total(level), found.peak(level)[2:]
+            points, sums, peaks = result.points(level), result.total(level)[1:], result.peak(level)[2:]
             held = {
                 "hours": actual.between(points["lower"], points["upper"])[actual.notna()].mean(),
                 "weekly totals": whole * (sums[0] <= total <= sums[1]),
                 "weekly peaks": whole * (peaks[0] <= peak <= peaks[1]),
             }
-            self.checks.append(
-                {"site": data.name, "level": level, "over": whole * (value - total), "total": whole * total}
-                | held
-            )
+            self.checks.append({"site": data.name, "level": level} | held)
+        if whole == 1:
+            bounds = dict(zip(("value", "lower", "upper"), result.total(LEVEL), strict=True))
+            unusual = data.is_unusual(result.edges[0])
+            self.totals.append({"site": data.name, "unusual": unusual, "actual": total} | bounds)
 
     def report(self) -> str:
-        """Coverage at each level and the bias of weekly totals, as means over the sites."""
-        sites = pd.DataFrame(self.checks).groupby(["level", "site"]).mean()
-        bias = (sites.pop("over") / sites.pop("total"))[LEVEL]
-        return f"{sites.groupby('level').mean().T.round(3)}\nBias of weekly totals: {bias.mean():+.2%}"
+        """Coverage at each level as means over the sites, and how the weekly totals did."""
+        coverage = pd.DataFrame(self.checks).groupby(["level", "site"]).mean().groupby("level").mean().T
+        return f"{coverage.round(3)}\n{total_scores(pd.DataFrame(self.totals)).round(4)}"
+
+
+def total_scores(totals: pd.DataFrame) -> pd.DataFrame:
+    """Weekly totals at 90 in ordinary, unusual and all weeks, as shares of each site's mean total.
+
+    Args:
+        totals: A row a week, with its `site`, `unusual`, `actual`, `value`, `lower` and `upper`.
+    """
+    if totals.empty:
+        return totals
+    size = totals.groupby("site")["actual"].transform("mean").abs()
+    actual, value, lower, upper = (totals[name] / size for name in ("actual", "value", "lower", "upper"))
+    scores = totals.assign(
+        covered=actual.between(lower, upper),
+        half_width=(upper - lower) / 2,
+        over=value - actual,
+        score=interval_score(actual.to_numpy(), lower.to_numpy(), upper.to_numpy(), LEVEL),
+    )
+    kinds = {"ordinary": scores[~scores["unusual"]], "unusual": scores[scores["unusual"]], "all": scores}
+    rows = {
+        kind: {
+            "weeks": len(weeks),
+            "coverage": weeks["covered"].mean(),
+            "median half-width": weeks["half_width"].median(),
+            "bias": weeks["over"].mean(),
+            "interval score": np.exp(np.log(weeks.groupby("site")["score"].mean()).mean()),
+        }
+        for kind, weeks in kinds.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def _arguments() -> argparse.Namespace:
@@ -92,6 +133,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument(
         "--fresh", action="store_true", help="run the peers again, as comparing CPU times needs"
     )
+    parser.add_argument("--folds", type=Path, help="cross-validate auto, by the folds of benchmarks.weights")
     parser.add_argument("--python", help="a Python 3.12 for the peers' environments")
     return parser.parse_args()
 
@@ -130,7 +172,9 @@ def main() -> None:
                     open_peer(name, python=arguments.python, fresh=arguments.fresh)
                 )
             else:
-                methods[name] = last_week if name == "last_week" else Own(name, arguments.drivers)
+                methods[name] = (
+                    last_week if name == "last_week" else Own(name, arguments.drivers, arguments.folds)
+                )
         for data in sites:
             for origin in data.origins(arguments.weeks)[:: arguments.every]:
                 for name, method in methods.items():

@@ -7,14 +7,15 @@ of test `weeks`) and one `NAME.csv` a site, with `timestamp`, `value` and a colu
 import json
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from app.analytics.forecasting.robust import nanmean
 from app.analytics.site import Site
-from app.analytics.timegrid import WEEK, shift
+from app.analytics.timegrid import WEEK, edges, shift
 
 HORIZON = 168
 WINDOW_WEEKS = 52
@@ -22,6 +23,7 @@ LEVEL = 90
 WEEK_SETS = ("protocol", "other", "all")
 """Every third week from the first origin; the two weeks in three between them; both."""
 _TAIL = (100 - LEVEL) / 200
+_QUIET_WEEK = 0.7
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,22 @@ class SiteData:
     def origins(self, weeks: str = "protocol") -> list[pd.Timestamp]:
         """The local Mondays of one of `WEEK_SETS`."""
         kept = {"protocol": (0,), "other": (1, 2), "all": (0, 1, 2)}[weeks]
-        return [shift(self.first_origin, WEEK, week) for week in range(self.weeks) if week % 3 in kept]
+        mondays = edges(self.first_origin, shift(self.first_origin, WEEK, self.weeks), WEEK)
+        return [mondays[week] for week in range(self.weeks) if week % 3 in kept]
+
+    def is_unusual(self, origin: pd.Timestamp) -> bool:
+        """Whether the week has a holiday on a weekday or a day of the year's end, or follows a quiet week.
+
+        In Germany the holidays are those of Baden-Württemberg. The year's end is 22 December to 7 January,
+        and a quiet week used under 70% of the median of the last twelve.
+        """
+        days = pd.date_range(origin.tz_localize(None), periods=7)
+        site = replace(self.site, subdivision="BW" if self.site.country == "DE" else None)
+        dates = days.month * 100 + days.day
+        past = self.values[self.values.index < origin].to_numpy()
+        totals = nanmean(past[len(past) % HORIZON :].reshape(-1, HORIZON)[-12:], 1)
+        quiet = totals[-1] < _QUIET_WEEK * np.nanmedian(totals)
+        return bool(site.is_holiday(days[:5]).any() or ((dates >= 1222) | (dates <= 107)).any() or quiet)
 
     def history(self, origin: pd.Timestamp) -> pd.Series:
         """What a method may learn from: up to 52 weeks before the origin."""

@@ -18,7 +18,11 @@ class BaseSettings(BaseModel):
 
 
 class Forecaster(Protocol):
-    """Point forecasts on a frame. Intervals, totals, peaks and explanations are the engine's work."""
+    """Point forecasts on a frame. Intervals, totals, peaks and explanations are the engine's work.
+
+    One that sizes its own intervals also has `assess`, which takes what `predict` takes and gives an
+    `Assessment`, or None to leave them to the engine.
+    """
 
     Settings: type[BaseSettings]
 

@@ -31,7 +31,7 @@ class Algorithm:
 
 ALGORITHMS = {
     "auto": Algorithm(
-        "auto", "Recent weekly profiles, corrected for the calendar, drivers and latest readings."
+        "auto", "The site's profiles, calendar and drivers, weighed by a model learnt across sites."
     ),
     "profile": Algorithm("profile", "The typical value for each time of the week.", drivers=False),
     "lightgbm": Algorithm("lightgbm", "Boosted trees on the calendar, drivers and lags known at the origin."),

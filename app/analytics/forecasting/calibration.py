@@ -30,18 +30,27 @@ _TIMES_OF_DAY = 8
 _LEAST_ERRORS = 7
 _MARGIN, _TOTAL_MARGIN = 1.04, 1.13
 """Sizes measured on past weeks fall a little short on later ones."""
+_SITE_SD, _RUN_SD, _ERROR_SD = 0.12, 0.3, 0.5
+"""How far a ratio's logarithm differs between sites, between runs and between errors; by judgement."""
 
 
-def _followed(ratio: float, by_run: Floats, count: float) -> float:
-    """A measured multiple of a usual figure, drawn toward one by its doubt. `count` is its evidence."""
-    found = np.log(max(ratio, 1e-4))
+def shrink_ratio(ratio: float, by_run: Floats, count: float, trust: float = 1.0) -> float:
+    """Shrink log(ratio) toward 0 by prior_var / (prior_var + sampling_var), as in empirical Bayes.
+
+    Args:
+        by_run: The same ratio in each held-out run, whose scatter gives the sampling variance.
+        count: The independent errors behind the ratio.
+        trust: How much surer than usual the prior is: it divides the prior variance.
+    """
+    measured = np.log(max(ratio, 1e-4))
     logs = np.log(np.maximum(by_run, 0.2 * ratio + 1e-12))
-    doubt = (logs.var() * len(logs) + 2 * 0.3**2) / (len(logs) * (len(logs) + 1)) + 0.25 / count
-    belief = 0.12**2 + found**2 / 2
-    return float(np.exp(found * belief / (belief + doubt)))
+    sampling_var = (logs.var() * len(logs) + 2 * _RUN_SD**2) / (len(logs) * (len(logs) + 1))
+    sampling_var += _ERROR_SD**2 / count
+    prior_var = (_SITE_SD**2 + measured**2 / 2) / trust
+    return float(np.exp(measured * prior_var / (prior_var + sampling_var)))
 
 
-def _multiple(sizes: list[Floats], level: float, usual: float) -> float:
+def quantile_ratio(sizes: list[Floats], level: float, usual: float, trust: float = 1.0) -> float:
     """The multiple of `usual` within which that share of the sizes lies."""
     sizes = [run[~np.isnan(run)] / usual for run in sizes if not np.isnan(run).all()]
     if sum(map(len, sizes)) < _LEAST_ERRORS:
@@ -51,7 +60,7 @@ def _multiple(sizes: list[Floats], level: float, usual: float) -> float:
         [float(np.quantile(run, share)) for run in sizes if len(run) >= 5] or [1.0] * len(sizes)
     )
     found = np.quantile(pooled, share, method="weibull")
-    return _followed(found, by_run, len(pooled) * min(share, 1 - share))
+    return shrink_ratio(found, by_run, len(pooled) * min(share, 1 - share), trust)
 
 
 def _cells(frame: Frame) -> Ints:
@@ -60,7 +69,8 @@ def _cells(frame: Frame) -> Ints:
     return part + _TIMES_OF_DAY * frame.day_off[frame.origin :]
 
 
-def _lead_bins(frame: Frame, lead: Ints) -> Ints:
+def lead_bins(frame: Frame, lead: Ints) -> Ints:
+    """For each number of steps after the origin, its place in a calibration's `by_lead`."""
     return np.searchsorted(_LEAD_HOURS, (lead + 1) * 24 / frame.per_day)
 
 
@@ -136,9 +146,14 @@ def _total_size(runs: list[Run], reaches: list[Floats], steps: int, usual: float
     ratio = np.minimum(ratios, 6 * np.median(ratios)).mean()
     return (
         usual
-        * _followed(ratio, np.full(len(runs), ratio), len(ratios) / 3)
+        * shrink_ratio(ratio, np.full(len(runs), ratio), len(ratios) / 3)
         * (_TOTAL_MARGIN + 0.4 / len(runs))
     )
+
+
+def peak_paths(relative: list[Floats], week: int) -> np.ndarray:
+    """Shape (runs, week): held-out errors in half-widths, to lay over a forecast for its peak."""
+    return np.array([np.resize(otherwise(run).clip(-6, 6), week) for run in relative], dtype=np.float32)
 
 
 def calibrate(runs: list[Run]) -> Calibration:
@@ -152,11 +167,11 @@ def calibrate(runs: list[Run]) -> Calibration:
     ]
     sizes = [np.abs(_relative(*pair)) for pair in zip(runs, reaches, strict=True)]
     frame, week = runs[0].frame, runs[0].frame.per_week
-    overall = _multiple([sizes[at][:week] for at in weekly], 90, 1)
-    bins = [_lead_bins(frame, np.arange(len(size))) for size in sizes]
+    overall = quantile_ratio([sizes[at][:week] for at in weekly], 90, 1)
+    bins = [lead_bins(frame, np.arange(len(size))) for size in sizes]
     by_lead = overall * np.array(
         [
-            _multiple([size[of == number] for size, of in zip(sizes, bins, strict=True)], 90, overall)
+            quantile_ratio([size[of == number] for size, of in zip(sizes, bins, strict=True)], 90, overall)
             for number in range(len(_LEAD_HOURS) + 1)
         ]
     )
@@ -166,7 +181,7 @@ def calibrate(runs: list[Run]) -> Calibration:
     runs, reaches = [runs[at] for at in weekly], [reaches[at] * by_lead[bins[at]] for at in weekly]
     relative = [_relative(*pair)[:week] for pair in zip(runs, reaches, strict=True)]
     shape = [
-        usual * _multiple([np.abs(run) for run in relative], level, usual)
+        usual * quantile_ratio([np.abs(run) for run in relative], level, usual)
         for level, usual in zip(LEVELS, STEP_SHAPE, strict=True)
     ]
     lengths = np.maximum(np.round(TOTAL_HOURS * frame.per_day / 24), 1).astype(int)
@@ -179,9 +194,7 @@ def calibrate(runs: list[Run]) -> Calibration:
         "total_size": np.array(
             [_total_size(runs, reaches, *pair) for pair in zip(lengths, TOTAL_SIZE, strict=True)]
         ),
-        "paths": np.array(
-            [np.resize(otherwise(run).clip(-6, 6), week) for run in relative], dtype=np.float32
-        ),
+        "paths": peak_paths(relative, week),
     }
 
 
@@ -192,5 +205,5 @@ def reach(calibration: Calibration, frame: Frame, values: Floats, skipped: int, 
     get at least the reach of a forecast without drivers.
     """
     judged, lead = spread.reach(frame, values), np.arange(frame.steps) + skipped
-    found = _mixed(calibration, frame, values, judged) * calibration["by_lead"][_lead_bins(frame, lead)]
+    found = _mixed(calibration, frame, values, judged) * calibration["by_lead"][lead_bins(frame, lead)]
     return np.where(blind, np.maximum(1.15 * found, 1.05 * judged), found) * _grown(frame, skipped)

@@ -10,7 +10,7 @@ import pandas as pd
 from app.analytics import timegrid
 from app.analytics.forecasters.base import State
 from app.analytics.forecasting.prediction import forecast
-from app.analytics.forecasting.recipe import Inputs, Recipe
+from app.analytics.forecasting.recipe import Inputs, Recipe, history_needed
 from app.analytics.forecasting.screening import judged
 from app.analytics.forecasting.training import train
 from app.analytics.forecasting.windows import readings
@@ -24,7 +24,8 @@ _YOUNG_WEEKS = (2, 3, 5, 8)
 
 def learnt_since(recipe: Recipe, monday: pd.Timestamp) -> pd.Timestamp:
     """The earliest time that the stand-in for a Monday's week may have learnt from."""
-    return timegrid.shift(timegrid.floor(monday, _REFIT), _with_two_weeks(recipe.window), -1)
+    trained_from = timegrid.shift(timegrid.floor(monday, _REFIT), _with_two_weeks(recipe.window), -1)
+    return min(trained_from, timegrid.shift(monday, history_needed(replace(recipe, algorithm="auto")), -1))
 
 
 def _with_two_weeks(window: Step) -> Step:

@@ -9,10 +9,13 @@ from app.analytics.forecasting import drivers
 from app.analytics.forecasting.frame import Floats, Frame
 
 
-def explain(predict: Callable[[Frame], Floats], frame: Frame) -> dict[str, Floats]:
+def explain(
+    predict: Callable[[Frame], Floats], frame: Frame, named: dict[str, Floats] | None = None
+) -> dict[str, Floats]:
     """Forecast ordinary days with usual drivers; then put back the calendar, and each plan in turn.
 
-    Each part is what its turn changed, so the parts add up to the forecast.
+    Each part is what its turn changed, so the parts add up to the forecast. The parts that the forecaster
+    has `named` are taken out of the profile.
     """
     plain, x = frame.without_calendar(), drivers.usual(frame)
     stages = {
@@ -22,4 +25,5 @@ def explain(predict: Callable[[Frame], Floats], frame: Frame) -> dict[str, Float
     for name in dict.fromkeys(frame.columns):
         x = np.where([column == name for column in frame.columns], frame.x, x)
         stages[f"driver:{name}"] = predict(replace(frame, x=x))
-    return dict(zip(stages, np.diff(list(stages.values()), axis=0, prepend=0), strict=True))
+    parts = dict(zip(stages, np.diff(list(stages.values()), axis=0, prepend=0), strict=True))
+    return parts | {"profile": parts["profile"] - sum(named.values()), **named} if named else parts

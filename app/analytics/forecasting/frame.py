@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from app.analytics import customs
 from app.analytics.site import Site
 from app.analytics.timegrid import DAY_SECONDS, MICROS
 
@@ -40,6 +41,10 @@ class Frame:
     """The steps at which a marked change to the process began."""
     plain: bool = False
     """Whether the steps to forecast are to be taken as ordinary days, whatever their dates."""
+    hours_ahead: bool = False
+    """Whether the recipe's horizon is under a day."""
+    first_release: bool = False
+    """Whether a version of release 1.0.0 is to read it, which tells dropouts by a rule of its own."""
 
     @property
     def origin(self) -> int:
@@ -91,6 +96,27 @@ class Frame:
             shutdown=self.shutdown & past,
             extra_work=self.extra_work & past,
             plain=True,
+        )
+
+    def with_customs(self) -> Self:
+        """The frame with days that are free by custom as holidays, and swapped working days as extra work."""
+        free, swapped = customs.free_and_swapped(self.site, self.slots // self.per_day)
+        return replace(
+            self, holiday=self.holiday | free, extra_work=self.extra_work | (swapped & ~self.shutdown)
+        )
+
+    def last_weeks(self, weeks: int) -> Self:
+        """The frame from the last Monday that is at least so many weeks before its origin."""
+        start = max(self.origin // self.per_week - weeks, 0) * self.per_week
+        return replace(
+            self,
+            slots=self.slots[start:],
+            y=self.y[start:],
+            x=self.x[start:],
+            holiday=self.holiday[start:],
+            shutdown=self.shutdown[start:],
+            extra_work=self.extra_work[start:],
+            changes=tuple(change - start for change in self.changes if change > start),
         )
 
     def cut(self, origin: int, steps: int = 0) -> Self:

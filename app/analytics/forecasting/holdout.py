@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from app.analytics.forecasting import metrics
+from app.analytics.forecasting.assessment import Assessment
 from app.analytics.forecasting.frame import Floats, Frame
 from app.analytics.forecasting.recipe import Recipe
 from app.analytics.timegrid import DAY_SECONDS
 
 _MOST_WEEKS = 13
+ASSESSED_WEEKS = 8
+"""Enough for a forecaster that sizes its own intervals, which the held-out weeks only adjust."""
 _SHORT_RUNS = 120
 
 
@@ -24,6 +27,8 @@ class Run:
     """NaN for gaps, and for zeros that look like a meter's dropout."""
     weekly: bool
     """Whether it is one of the back-to-back weeks, and not an extra short run."""
+    assessed: Assessment | None = None
+    """From a forecaster that sizes its own intervals."""
 
 
 def horizon_steps(recipe: Recipe) -> int:

@@ -8,10 +8,19 @@ import pandas as pd
 from app.analytics import timegrid
 from app.analytics.forecasters import profile, table
 from app.analytics.forecasters.base import State
-from app.analytics.forecasting import calibration, drivers
+from app.analytics.forecasting import calibration, conformal, drivers
+from app.analytics.forecasting.assessment import Assessment
 from app.analytics.forecasting.explanation import explain
+from app.analytics.forecasting.extrapolation import with_extrapolation
 from app.analytics.forecasting.frame import Floats, Frame
-from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe, history_needed, settings_of
+from app.analytics.forecasting.recipe import (
+    Inputs,
+    Recipe,
+    check_recipe,
+    history_needed,
+    profile_history,
+    settings_of,
+)
 from app.analytics.forecasting.result import Forecast
 from app.analytics.forecasting.screening import judged
 from app.analytics.forecasting.standstill import with_suspects
@@ -23,12 +32,36 @@ _SHORT_WEEKS = 4
 _KEPT_WEEKS = 5
 _WILD = 1000
 """A forecast this many times the largest reading has blown up."""
+STATE_FORMAT = 2
+"""A state without a `format` is from release 1.0.0, and is given the calendar and history that it had."""
+
+
+def _blown_up(values: Floats, frame: Frame) -> bool:
+    return not np.all(np.abs(values) <= _WILD * (np.nanmax(np.abs(frame.y)) or 1e100))
+
+
+def assess(recipe: Recipe, model: State, frame: Frame, non_negative: bool) -> Assessment | None:
+    """The frame's horizon with intervals of the algorithm's own, if it sizes any."""
+    own = getattr(table.forecaster(recipe.algorithm), "assess", None)
+    assessed: Assessment | None = own(model, frame, settings_of(recipe)) if own else None
+    if assessed is None:
+        return None
+    if failed := _blown_up(assessed.values, frame):
+        assessed = replace(assessed, notices=[_fallback(recipe)], alternatives=[], parts={})
+    values = profile.predict({}, frame, profile.Settings()) if failed else assessed.values
+    least = 0.0 if non_negative else -np.inf
+    others = [np.maximum(other, least) for other in assessed.alternatives]
+    return replace(assessed, values=np.maximum(values, least), alternatives=others)
+
+
+def _fallback(recipe: Recipe) -> Notice:
+    return Notice("fallback", f"{recipe.algorithm} gave no usable numbers, so this is `profile`.")
 
 
 def predict(recipe: Recipe, model: State, frame: Frame, non_negative: bool) -> tuple[Floats, bool]:
     """The values of the frame's horizon, and whether the algorithm failed so that `profile` gave them."""
     values = table.forecaster(recipe.algorithm).predict(model, frame, settings_of(recipe))
-    failed = not np.all(np.abs(values) <= _WILD * (np.nanmax(np.abs(frame.y)) or 1e100))
+    failed = _blown_up(values, frame)
     if failed:
         values = profile.predict({}, frame, profile.Settings())
     return np.maximum(values, 0.0 if non_negative else -np.inf, dtype=float), failed
@@ -59,7 +92,8 @@ def _usable(recipe: Recipe, state: State, inputs: Inputs, origin: pd.Timestamp) 
     kept, past = state["last_weeks"], readings(inputs, None, origin)
     times, first = timegrid.from_micros(kept["times"], inputs.site.timezone), origin
     if len(past):
-        past = past[past.index > timegrid.shift(past.index[-1], history_needed(recipe), -1)]
+        lookback = history_needed(recipe) if "format" in state else profile_history(recipe)
+        past = past[past.index > timegrid.shift(past.index[-1], lookback, -1)]
         first = past.index[0]
         if len(past) >= 6 * recipe.per_day or times[-1] < first - pd.Timedelta(weeks=40):
             return inputs, past
@@ -101,28 +135,36 @@ def forecast(recipe: Recipe, state: State, inputs: Inputs, origin: pd.Timestamp)
     check_recipe(recipe)
     origin = timegrid.floor(origin.tz_convert(inputs.site.timezone), recipe.resolution)
     inputs, past = _usable(recipe, state, judged(inputs, recipe.resolution), origin)
-    view = window(recipe, inputs, state["drivers"], past, origin, timegrid.shift(origin, recipe.horizon))
-    frame = view.frame
-    values, failed = predict(recipe, state["model"], frame, inputs.non_negative)
-    notices, wider = _shortcomings(recipe, state, view, past)
-    if failed:
-        notices.append(
-            Notice("fallback", f"{recipe.algorithm} gave no usable numbers, so this is `profile`.")
-        )
+    end = timegrid.shift(origin, recipe.horizon)
+    view = window(recipe, inputs, state["drivers"], past, origin, end, first_release="format" not in state)
+    frame, (notices, wider) = view.frame, _shortcomings(recipe, state, view, past)
     blind = np.any([np.zeros(frame.steps, dtype=bool), *view.unplanned.values()], axis=0)
     skipped = view.stale // frame.per_week * frame.per_week
-    reach = calibration.reach(state["calibration"], frame, values, skipped, blind) * wider
+    if assessed := assess(recipe, state["model"], frame, inputs.non_negative):
+        values, others, named = assessed.values, assessed.alternatives, assessed.parts
+        reach, shares = conformal.reach(state["calibration"], frame, assessed, skipped, blind)
+        notices += assessed.notices
+    else:
+        (values, failed), others, named = predict(recipe, state["model"], frame, inputs.non_negative), [], {}
+        reach, shares = calibration.reach(state["calibration"], frame, values, skipped, blind), None
+        notices += [_fallback(recipe)] if failed else []
+
+    def unfold(by_step: Floats) -> Floats:
+        return by_step[..., view.positions] * view.lengths
 
     def unfolded(seen: Frame) -> Floats:
-        return predict(recipe, state["model"], seen, inputs.non_negative)[0][view.positions] * view.lengths
+        return unfold(predict(recipe, state["model"], seen, inputs.non_negative)[0])
 
     result = Forecast(
         edges=view.edges,
-        values=values[view.positions] * view.lengths,
-        reach=reach[:, view.positions] * view.lengths,
+        values=unfold(values),
+        reach=unfold(reach * wider),
         calibration=state["calibration"],
         non_negative=inputs.non_negative,
         warnings=notices,
-        parts=lambda: explain(unfolded, frame),
+        parts=lambda: explain(unfolded, frame, {name: unfold(part) for name, part in named.items()}),
+        alternatives=tuple(map(unfold, others)),
+        total_shares=None if shares is None else shares[..., view.positions],
     )
+    result = with_extrapolation(result, state["drivers"], frame, view.positions, unfolded)
     return with_suspects(result, inputs, past.index[-1])

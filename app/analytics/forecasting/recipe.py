@@ -16,6 +16,8 @@ LONGEST_HORIZON = Step(days=28)
 _FINEST = Step(seconds=900)
 _LONGEST_WINDOW = Step(days=7 * 261)
 _YEAR = Step(days=364)
+CALENDAR_MEMORY = Step(days=7 * 60)
+"""A year, and enough before it for last year's closure and for holidays that move with Easter or the moon."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,12 @@ def describe_algorithms() -> list[dict[str, Any]]:
     ]
 
 
-def history_needed(recipe: Recipe) -> Step:
-    """How far back from the last reading before its origin a forecast reads."""
+def profile_history(recipe: Recipe) -> Step:
+    """How far back from the last reading before its origin a forecast takes its profiles."""
     return min(recipe.window, _YEAR, key=lambda step: step.nominal)
+
+
+def history_needed(recipe: Recipe) -> Step:
+    """How far back a forecast reads: with a window of a year, `auto` remembers its calendar for longer."""
+    remembers = recipe.algorithm == "auto" and recipe.window.nominal >= _YEAR.nominal
+    return CALENDAR_MEMORY if remembers else profile_history(recipe)

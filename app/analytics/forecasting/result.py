@@ -34,6 +34,11 @@ class Forecast:
     parts: Callable[[], dict[str, Floats]]
     alternatives: tuple[Floats, ...] = ()
     """Other courses that the steps may take, such as a stop or a restart. Every interval holds them too."""
+    total_shares: Floats | None = None
+    """Shape (2, 2, steps): over a day and over a week, the share of each `reach` that adds to a total's.
+
+    Without it, the calibration's sizes of totals hold for all steps alike.
+    """
 
     def _at(self, shape: str, level: float) -> float:
         """A calibrated multiple at any level: on the normal scale, straight between the known ones."""
@@ -48,8 +53,16 @@ class Forecast:
         lower = np.maximum(lowest - reach[0], 0 if self.non_negative else -np.inf)
         return {"value": value, "lower": lower, "upper": highest + reach[1]}
 
-    def _sums(self, starts: Ints, level: float) -> dict[str, Floats]:
-        """The totals from each of those steps to the next, with their bounds."""
+    def _reach_by_shares(self, shares: Floats, starts: Ints, level: float) -> Floats:
+        """Totals' half-widths: between those of a step, a day and a week, by the log of their length."""
+        single, summed = self._at("step_shape", level), self._at("sum_shape", level)
+        multiples = np.array([np.full_like(self.reach, single), *np.minimum(shares * summed, single)])
+        counts, week = np.diff(np.append(starts, len(self.values))), self.calibration["paths"].shape[1]
+        lengths = np.log([1, week / 7 + 1e-9, week])
+        weights = np.array([np.interp(np.log(counts), lengths, own) for own in np.eye(3)])
+        return np.sum(weights[:, None] * np.add.reduceat(multiples * self.reach, starts, axis=2), axis=0)
+
+    def _reach_by_sizes(self, starts: Ints, level: float) -> Floats:
         steps, sizes = self.calibration["total_steps"], self.calibration["total_size"]
         single = self._at("step_shape", level)
         multiples = np.append(single, np.minimum(sizes[steps > 1] * self._at("total_shape", level), single))
@@ -58,11 +71,16 @@ class Forecast:
         reach = np.add.reduceat(self.reach, starts, axis=1)
         # The longer a total, the more its steps' lopsided errors even out.
         even = 1 - counts**-0.25
-        return self._bounds(
-            np.add.reduceat(self.values, starts),
-            multiple * (reach + even * (reach.mean(axis=0) - reach)),
-            [np.add.reduceat(other, starts) for other in self.alternatives],
-        )
+        return multiple * (reach + even * (reach.mean(axis=0) - reach))
+
+    def _sums(self, starts: Ints, level: float) -> dict[str, Floats]:
+        """The totals from each of those steps to the next, with their bounds."""
+        if self.total_shares is None:
+            reach = self._reach_by_sizes(starts, level)
+        else:
+            reach = self._reach_by_shares(self.total_shares, starts, level)
+        others = [np.add.reduceat(other, starts) for other in self.alternatives]
+        return self._bounds(np.add.reduceat(self.values, starts), reach, others)
 
     @property
     def scale(self) -> Floats:
@@ -107,5 +125,5 @@ class Forecast:
         return self.edges[at], float(value), float(lower), float(upper)
 
     def explanation(self) -> pd.DataFrame:
-        """Parts that add up to each value: `profile`, `calendar`, and `driver:NAME` for each driver."""
+        """Parts that add up to each value: `profile`, `calendar`, a `cycle:LENGTH`, each `driver:NAME`."""
         return pd.DataFrame(self.parts(), index=self.edges[:-1])

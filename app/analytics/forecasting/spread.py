@@ -1,6 +1,7 @@
 """How far below and above a forecast the readings may fall, judged from the readings before its origin.
 
-It is the same for every algorithm. `calibration` then scales it by what the algorithm's own errors were.
+It serves every algorithm that does not size its own intervals. `calibration` then scales it by what the
+algorithm's own errors were.
 """
 
 import numpy as np
@@ -42,7 +43,7 @@ def _rows(frame: Frame) -> tuple[Floats, Ints]:
 def signs(frame: Frame, values: Floats) -> dict[str, Floats]:
     """Signs of uncertainty for each step to forecast: one row, or one for below and one for above."""
     per_day, lead, ahead = frame.per_day, np.arange(frame.steps), slice(frame.origin, None)
-    suspect = dropouts(frame)
+    suspect = dropouts(frame) if frame.first_release else np.zeros(frame.origin, dtype=bool)
     over = suspect & (np.cumsum((~suspect & ~np.isnan(frame.y))[::-1])[::-1] > 0)
     ordinary = np.where((frame.day_off != frame.weekend)[: frame.origin] | over, np.nan, frame.y)
     weeks = last_weeks(frame.y if np.isnan(ordinary[-2 * frame.per_week :]).all() else ordinary, per_day)

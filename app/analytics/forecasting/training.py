@@ -8,10 +8,11 @@ import pandas as pd
 from app.analytics import timegrid
 from app.analytics.forecasters import table
 from app.analytics.forecasters.base import State
-from app.analytics.forecasting import drivers, holdout
-from app.analytics.forecasting.calibration import calibrate
+from app.analytics.forecasting import conformal, drivers, holdout
+from app.analytics.forecasting.calibration import Calibration, calibrate
+from app.analytics.forecasting.conformal import Trial
 from app.analytics.forecasting.frame import Frame
-from app.analytics.forecasting.prediction import keepsake, predict, short_history
+from app.analytics.forecasting.prediction import STATE_FORMAT, assess, keepsake, predict, short_history
 from app.analytics.forecasting.recipe import Inputs, Recipe, check_recipe, settings_of
 from app.analytics.forecasting.screening import judged, shown_by
 from app.analytics.forecasting.windows import readings, window
@@ -25,7 +26,9 @@ _GAPS_ALLOWED = 0.05
 def _held_out(recipe: Recipe, frame: Frame, non_negative: bool, progress: Progress) -> list[holdout.Run]:
     """Fit without the last weeks and forecast each; for a horizon of hours, from all times of day too."""
     origins, steps = holdout.weekly_origins(frame), holdout.horizon_steps(recipe)
-    early = table.forecaster(recipe.algorithm).fit(frame.cut(origins[0]), settings_of(recipe), recipe.seed)
+    forecaster = table.forecaster(recipe.algorithm)
+    origins = origins[-holdout.ASSESSED_WEEKS :] if hasattr(forecaster, "assess") else origins
+    early = forecaster.fit(frame.cut(origins[0]), settings_of(recipe), recipe.seed)
     trials = [(origin, max(steps, frame.per_week), True) for origin in origins]
     if steps < frame.per_day:
         trials += [(origin, steps, False) for origin in holdout.short_origins(frame, origins[0], recipe.seed)]
@@ -33,9 +36,18 @@ def _held_out(recipe: Recipe, frame: Frame, non_negative: bool, progress: Progre
     for number, (origin, length, weekly) in enumerate(trials):
         progress(0.35 + 0.25 * number / len(trials))
         seen = frame.cut(origin, length)
-        values, _ = predict(recipe, early, seen, non_negative)
-        runs.append(holdout.Run(seen, values, frame.y[origin : seen.size], weekly))
+        assessed = assess(recipe, early, seen, non_negative)
+        values = assessed.values if assessed else predict(recipe, early, seen, non_negative)[0]
+        runs.append(holdout.Run(seen, values, frame.y[origin : seen.size], weekly, assessed))
     return runs
+
+
+def _calibration(runs: list[holdout.Run]) -> Calibration:
+    """The scale of the forecaster's own intervals if it has any; else of those read from the readings."""
+    trials = [
+        Trial(run.frame, run.assessed, run.actual - run.values, run.weekly) for run in runs if run.assessed
+    ]
+    return conformal.calibrate(trials) if len(trials) == len(runs) else calibrate(runs)
 
 
 def _driver_notices(recipe: Recipe, inputs: Inputs, coding: drivers.Coding) -> list[Notice]:
@@ -70,13 +82,14 @@ def train(recipe: Recipe, inputs: Inputs, until: pd.Timestamp, progress: Progres
     frame = window(recipe, inputs, coding, past, until, until).frame
     progress(0.02)
     runs = _held_out(recipe, frame, inputs.non_negative, progress)
-    calibration = calibrate(runs)
+    calibration = _calibration(runs)
     progress(0.65)
     fitted = table.forecaster(recipe.algorithm).fit(frame, settings_of(recipe), recipe.seed)
     found = holdout.summary(runs, frame, holdout.horizon_steps(recipe))
     notices = short_history(int(np.sum(~np.isnan(frame.y))), recipe) + _driver_notices(recipe, inputs, coding)
     progress(1.0)
     return {
+        "format": STATE_FORMAT,
         "model": fitted,
         "drivers": coding,
         "calibration": calibration,

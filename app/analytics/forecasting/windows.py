@@ -74,10 +74,13 @@ def window(
     past: pd.Series,
     origin: pd.Timestamp,
     end: pd.Timestamp,
+    *,
+    first_release: bool = False,
 ) -> Window:
     """Lay `past`, the usable readings before `origin`, and the steps from there to `end` on the wall clock.
 
     The frame's origin follows the last reading. Whole weeks without readings before `origin` are skipped.
+    For a version of the `first_release`, 1.0.0, the calendar is that of public holidays alone.
     """
     step, zone, week = recipe.resolution, inputs.site.timezone, 7 * recipe.per_day
     first, last = (past.index[at].tz_convert(zone) for at in (0, -1))
@@ -118,7 +121,10 @@ def window(
         shutdown=_marks(inputs.spans, "shutdown", slots, recipe, zone),
         extra_work=_marks(inputs.spans, "extra_work", slots, recipe, zone),
         changes=tuple(sorted({int(at) for at in changes if behind[0] - start < at < len(slots)})),
+        hours_ahead=recipe.horizon.nominal < timegrid.DAY_SECONDS,
+        first_release=first_release,
     )
+    frame = frame if first_release else frame.with_customs()
     unplanned = dict(zip(columns, np.isnan(x[count:]).T, strict=True))
     return Window(
         drivers.without_gaps(coding, frame), ahead, coming[:-1] - resume, lengths(ahead), unplanned, stale

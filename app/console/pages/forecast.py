@@ -30,6 +30,8 @@ def _after_readings(tx: Tx, meter: Meter, forecast: Forecast) -> dict[str, Any] 
 
 
 def _part(name: str) -> str:
+    if name.startswith("cycle:"):
+        return f"Rota of {Step.parse(name.removeprefix('cycle:')).days} days"
     return _PARTS.get(name) or name.removeprefix("driver:")
 
 

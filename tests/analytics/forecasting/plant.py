@@ -9,6 +9,8 @@ from app.analytics.site import Site
 from app.analytics.timegrid import HOUR, WEEK
 
 SITE = Site("Europe/Berlin", "DE")
+BERLIN = Site("Europe/Berlin", "DE", "BE")
+"""A site that is sure to work on other regions' holidays."""
 IDLE, BUSY = 20.0, 100.0
 AUTO = Recipe()
 

@@ -13,7 +13,7 @@ from app.analytics.forecasters import lightgbm
 from app.analytics.forecasting import Inputs, Recipe, check_recipe, forecast, history_needed, train
 from app.analytics.notices import InputError
 from app.analytics.timegrid import DAY, HOUR, WEEK, Step, shift
-from tests.analytics.forecasting.plant import MONDAY, SITE, at, codes, error, load, noisy, run, width
+from tests.analytics.forecasting.plant import BERLIN, MONDAY, SITE, at, codes, error, load, noisy, run, width
 
 ALGORITHMS = ["auto", "profile", "lightgbm"]
 PROFILE = Recipe("profile")
@@ -89,7 +89,7 @@ def test_a_constant_meter_of_any_size_is_forecast_as_it_is(algorithm, step, size
 
 def test_four_weeks_from_any_hour_long_after_training():
     truth = load(ahead=9)
-    inputs, origin = Inputs(SITE, noisy(truth)), at("2024-10-16 13:00")
+    inputs, origin = Inputs(BERLIN, noisy(truth)), at("2024-10-16 13:00")
     state = train(Recipe(), inputs, MONDAY)
     found = forecast(Recipe(horizon=Step(days=28)), state, inputs, origin)
     assert (found.edges[0], found.edges[-1]) == (origin, at("2024-11-13 13:00"))

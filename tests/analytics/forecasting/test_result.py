@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from app.analytics.forecasting import Inputs, Recipe, forecast, train
 from app.analytics.notices import InputError
 from app.analytics.timegrid import DAY, HOUR, WEEK, shift
-from tests.analytics.forecasting.plant import MONDAY, SITE, at, load, noisy, run, width
+from tests.analytics.forecasting.plant import BERLIN, MONDAY, at, load, noisy, run, width
 
 
 @pytest.fixture(scope="module")
@@ -16,8 +16,8 @@ def weeks():
     """Forecasts of 40 weeks beside their readings, whose noise lasts for hours and grows with the load."""
     found = []
     for seed in range(4):
-        truth = load(weeks=20, ahead=10, site=SITE)
-        inputs = Inputs(SITE, truth * (1 + lfilter([1], [1, -0.8], noisy(truth * 0, 0.03, seed))))
+        truth = load(weeks=20, ahead=10, site=BERLIN)
+        inputs = Inputs(BERLIN, truth * (1 + lfilter([1], [1, -0.8], noisy(truth * 0, 0.03, seed))))
         state = train(Recipe(), inputs, MONDAY)
         for week in range(10):
             one = forecast(Recipe(), state, inputs, shift(MONDAY, WEEK, week))

@@ -1,4 +1,7 @@
-"""How much of each hint to take: weights that suit most sites, adjusted on the site's own past weeks."""
+"""Release 1.0.0's blend of the hints, by which the versions that it stored still answer.
+
+Its weights suit most sites, and are adjusted on the site's own past weeks. New versions use `learnt`.
+"""
 
 import numpy as np
 

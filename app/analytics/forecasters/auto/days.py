@@ -83,40 +83,61 @@ def _kinds(frame: Frame) -> tuple[Ints, np.ndarray]:
     return np.where(frame.plain & (last >= frame.origin), ORDINARY, kind), name
 
 
-def read(frame: Frame, y: Floats, effect: Floats) -> Days:
+def numbers(frame: Frame) -> Ints:
+    """The day of each step. Night-shift hours after midnight belong to the day before."""
+    return np.maximum(np.arange(frame.size) - night(frame), 0) // frame.per_day
+
+
+def by_day(frame: Frame, values: Floats, days: int = 1) -> Floats:
+    """Values up to the origin as rows of so many days, each day with the night shift that it began."""
+    late = night(frame)
+    return as_rows(np.append(values[late : frame.origin], np.full(late, np.nan)), days * frame.per_day)
+
+
+def measure(
+    frame: Frame, y: Floats, effect: Floats, unusual: Flags, further: Floats | None = None
+) -> tuple[Floats, Flags]:
     """Measure each past day against the same weekday in the weeks around it.
 
-    `y` is the readings less `effect`, which is what the drivers account for.
+    Args:
+        y: Shape (frame.origin,): the readings less `effect`, which is what drivers and a rota account for.
+        unusual: Shape (frame.origin,): the steps that other days are not to be measured against.
+        further: What a rota adds to the way from each step to the quietest day.
+
+    Returns:
+        `Days.moved` and `Days.telling`.
     """
-    per_day, (kind, name), late = frame.per_day, _kinds(frame), night(frame)
-    number = np.maximum(np.arange(frame.size) - late, 0) // per_day
+    per_day, count = frame.per_day, -(-frame.size // frame.per_day)
     marked = (frame.shutdown | frame.extra_work)[: frame.origin]
-    unusual = np.isin(kind, (HOLIDAY, YEAR_END))[number[: frame.origin]]
-
-    def weeks(values: Floats) -> Floats:
-        return as_rows(np.append(values[late:], np.full(late, np.nan)), frame.per_week)
-
-    plain = weeks(np.where(marked | unusual, np.nan, y))
+    plain = by_day(frame, np.where(marked | unusual, np.nan, y), 7)
     padded = np.pad(plain, ((_NEIGHBOURS, _NEIGHBOURS), (0, 0)), constant_values=np.nan)
     around = [padded[at : at + len(plain)] for at in range(2 * _NEIGHBOURS + 1) if at != _NEIGHBOURS]
     usual: Floats = nanmedian(np.stack(around)).reshape(-1, 7, per_day)
     quietest = otherwise(nanmean(nanmedian(usual), 1), np.inf).argmin()
     gap = (usual[:, [quietest]] - usual).reshape(-1, per_day)
+    if further is not None:
+        gap += by_day(frame, further, 7).reshape(-1, per_day)
     usual = usual.reshape(-1, per_day)
-    miss = weeks(np.where(marked, np.nan, y)).reshape(-1, per_day) - usual
+    miss = by_day(frame, np.where(marked, np.nan, y), 7).reshape(-1, per_day) - usual
     known = ~np.isnan(miss + gap)
-    level = usual + weeks(effect[: frame.origin]).reshape(-1, per_day)
+    level = usual + by_day(frame, effect, 7).reshape(-1, per_day)
     basis = np.where(known[:, :, None], np.stack([gap, -level], axis=2), 0)
     gram = basis.transpose(0, 2, 1) @ basis
     noise = otherwise(nanmedian(nanmean(np.abs(miss), 1))) + 1e-9
     telling = np.abs(basis[:, :, 0]).mean(axis=1) > 2 * noise
     gram[:, 1, 1] += 0.15 * gram[:, 0, 0]
     gram += np.eye(2) * (per_day * noise**2 + 1e-9 * gram[:, 1:, 1:])
-    found = np.linalg.solve(gram, basis.transpose(0, 2, 1) @ np.where(known, miss, 0)[:, :, None])[:, :, 0]
-    found = np.where(known.mean(axis=1, keepdims=True) >= 0.75, found.clip([-0.3, -0.3], [1.3, 1]), np.nan)
-    spare = (0, max(len(kind) - len(found), 0))
-    moved = np.pad(found, (spare, (0, 0)), constant_values=np.nan)[: len(kind)]
-    return Days(number, kind, name, moved, np.pad(telling, spare)[: len(kind)])
+    moved = np.linalg.solve(gram, basis.transpose(0, 2, 1) @ np.where(known, miss, 0)[:, :, None])[:, :, 0]
+    moved = np.where(known.mean(axis=1, keepdims=True) >= 0.75, moved.clip([-0.3, -0.3], [1.3, 1]), np.nan)
+    spare = (0, max(count - len(moved), 0))
+    return np.pad(moved, (spare, (0, 0)), constant_values=np.nan)[:count], np.pad(telling, spare)[:count]
+
+
+def read(frame: Frame, y: Floats, effect: Floats) -> Days:
+    """Each day's kind, and what it did. `y` is the readings less `effect`, what the drivers account for."""
+    (kind, name), number = _kinds(frame), numbers(frame)
+    unusual = np.isin(kind, (HOLIDAY, YEAR_END))[number[: frame.origin]]
+    return Days(number, kind, name, *measure(frame, y, effect, unusual))
 
 
 def unusual(days: Days) -> Flags:

@@ -10,7 +10,7 @@ from app.analytics.forecasting.frame import Floats, Frame, Ints
 from app.analytics.forecasting.robust import nanmean, nanmedian, otherwise
 
 
-def _without_spikes(y: Floats, frame: Frame) -> Floats:
+def without_spikes(y: Floats, frame: Frame) -> Floats:
     """Blank the rare readings that lie outside the usual range by more than that whole range."""
     last = y[~np.isnan(y)][-8 * frame.per_week :]
     (low, high), (lowest, highest) = (np.nanquantile(values, [0.005, 0.995]) for values in (last, y))
@@ -49,19 +49,29 @@ class History:
         before = self.ordinary[max(steps[0] - 4 * self.frame.per_week, 0) : steps[0]]
         return not np.isnan(self.ordinary[steps]).all() and not np.isnan(before).all()
 
+    def usable(self, origin: int) -> Floats:
+        """The ordinary readings before an origin, at the level since the last marked change."""
+        past = self.ordinary[:origin]
+        if np.isnan(past[-52 * self.frame.per_week :]).all():
+            past = self.y[:origin]
+        return _since_change(past, self.frame)
+
     def outlook(self, origin: int, steps: int) -> profiles.Outlook:
         """The ordinary profiles from an origin, which must have a reading before it."""
-        frame, past = self.frame, self.ordinary[:origin]
-        if np.isnan(past[-52 * frame.per_week :]).all():
-            past = self.y[:origin]
+        frame = self.frame
         weekend = np.roll(frame.days_off.repeat(frame.per_day), days.night(frame))
-        return profiles.outlook(_since_change(past, frame), weekend, frame.per_day, steps)
+        return profiles.outlook(self.usable(origin), weekend, frame.per_day, steps)
 
     def with_calendar(self, values: Floats, outlook: profiles.Outlook, steps: Ints) -> Floats:
         """Ordinary values for those steps, moved for special days and marked spans."""
-        frame, effect = self.frame, self.effect[steps]
+        effect = self.effect[steps]
         share, fall = days.shares(self.days, steps).T
         moved = values + share * (outlook.quiet - outlook.base) - fall * (values + effect)
+        return self.with_marks(values, moved, outlook, steps)
+
+    def with_marks(self, values: Floats, moved: Floats, outlook: profiles.Outlook, steps: Ints) -> Floats:
+        """`moved`, but for the steps marked as a shutdown or as worked. `values` are ordinary days'."""
+        frame = self.frame
         if frame.extra_work[steps].any():
             worked = np.where(frame.weekend[steps], values + self._extra_work(outlook, steps), values)
             moved = np.where(frame.extra_work[steps], worked, moved)
@@ -91,7 +101,7 @@ class History:
 
 def prepare(frame: Frame, effect: Floats) -> History:
     """Take the drivers' effect out of the readings, and set dropouts, special days and marked spans apart."""
-    y = _without_spikes(frame.y - effect[: frame.origin], frame)
+    y = without_spikes(frame.y - effect[: frame.origin], frame)
     calendar = days.read(frame, y, effect)
     apart = (days.unusual(calendar) | frame.shutdown | frame.extra_work)[: frame.origin] | stuck(frame)
     return History(frame, effect, y, np.where(apart, np.nan, y), calendar)

@@ -1,6 +1,6 @@
 """Next week as several views of the past would have it: a robust base, and how each other view differs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,10 @@ class Outlook:
     """The base of the week's lowest hours."""
     working: Floats
     """The base of a working day."""
+    week: Floats = field(default_factory=lambda: np.empty((7, 0)))
+    """Shape (7, steps_per_day): the base of the whole week from the origin."""
+    surprise: float = 0.0
+    """How far the last reading was from its base."""
 
 
 def _weekday_effect(weeks: Floats, off: Flags, noise: float) -> Floats:
@@ -129,6 +133,5 @@ def outlook(y: Floats, weekend: Flags, per_day: int, steps: int) -> Outlook:
     days = np.roll(base, len(y)).reshape(7, per_day)
     busy = otherwise(nanmedian(np.where(weekend.reshape(7, per_day), np.nan, days)), days.max(axis=0))
     quiet, working = (ahead(np.roll(day, -len(y))) for day in (days[days.sum(axis=1).argmin()], busy))
-    return Outlook(
-        ahead(base), hints, noise, scale, quiet, float(np.sort(base, axis=None)[week // 10]), working
-    )
+    idle = float(np.sort(base, axis=None)[week // 10])
+    return Outlook(ahead(base), hints, noise, scale, quiet, idle, working, base, float(surprise[-1]))

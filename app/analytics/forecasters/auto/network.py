@@ -1,0 +1,77 @@
+"""The model that is learnt across sites: small perceptrons that weigh views of the past.
+
+For each step a perceptron gives a weight to each view, so the correction is Σ weight × view, as in a mixture
+of experts. It also gives the distances to the 5% and 95% quantiles, and how much of them adds up over a day
+and over a week. Everything is in multiples of the step's unit (see `inputs`).
+"""
+
+from types import ModuleType
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+
+Array = Any
+"""An array of numpy or, while fitting, of JAX."""
+
+_LARGEST_VIEW = 6.0
+"""No view counts for more than this many units, so that a wild week cannot throw the forecast."""
+_LARGEST_SCORE = 5.0
+"""Nor does an input count for more than this many standard deviations."""
+_LEAST_REACH, _MOST_REACH = -3.0, 5.0
+"""The range of a half-width's logarithm."""
+EXTRA_OUTPUTS = 7
+"""Beside the views' weights: a constant, two half-widths, and their shares over a day and over a week."""
+
+
+class Layer(TypedDict):
+    """A dense layer: `weights` of shape (inputs, outputs) and `biases` of shape (outputs,)."""
+
+    weights: Array
+    biases: Array
+
+
+class Scaling(TypedDict):
+    """The inputs by name, which of them are views, and the mean and standard deviation of asinh of each."""
+
+    names: list[str]
+    views: list[int]
+    means: Array
+    deviations: Array
+
+
+class Output(NamedTuple):
+    """What a perceptron says of each step."""
+
+    correction: Array
+    """Shape (steps,)."""
+    reach: Array
+    """Shape (steps, 2): the half-widths of a 90% interval, below and above."""
+    total_shares: Array
+    """Shape (steps, 2, 2): over a day and over a week, the share of each half-width that adds up."""
+
+
+def encode(scaling: Scaling, inputs: Array) -> tuple[Array, Array]:
+    """Inputs of shape (steps, names) as standard scores, and the views among them. A gap becomes zero."""
+    scores = (np.arcsinh(inputs) - scaling["means"]) / scaling["deviations"]
+    views = _LARGEST_VIEW * np.tanh(inputs[:, scaling["views"]] / _LARGEST_VIEW)
+    return np.nan_to_num(scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)), np.nan_to_num(views)
+
+
+def forward(layers: list[Layer], scores: Array, views: Array, xp: ModuleType = np) -> Output:
+    """One perceptron on encoded inputs, computed with the array library `xp`."""
+    hidden = scores
+    for layer in layers[:-1]:
+        hidden = xp.maximum(hidden @ layer["weights"] + layer["biases"], 0)
+    out = hidden @ layers[-1]["weights"] + layers[-1]["biases"]
+    gates, rest = out[:, :-EXTRA_OUTPUTS], out[:, -EXTRA_OUTPUTS:]
+    # Scaled down, so that one step of the optimiser moves the sum of many views no more than a half-width.
+    correction = 0.1 * (xp.sum(gates * views, axis=1) + rest[:, 0])
+    reach = xp.exp(xp.clip(rest[:, 1:3], _LEAST_REACH, _MOST_REACH))
+    return Output(correction, reach, (0.5 + 0.5 * xp.tanh(rest[:, 3:] / 2)).reshape(-1, 2, 2))
+
+
+def predict(scaling: Scaling, members: list[list[Layer]], inputs: Array) -> Output:
+    """The mean of the perceptrons on inputs of shape (steps, names)."""
+    encoded = encode(scaling, inputs)
+    outputs = [forward(layers, *encoded) for layers in members]
+    return Output(*(np.mean(part, axis=0) for part in zip(*outputs, strict=True)))

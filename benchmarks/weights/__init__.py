@@ -1,0 +1,1 @@
+"""Refit the weights that `auto` has learnt across sites."""
