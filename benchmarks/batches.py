@@ -1,12 +1,16 @@
-"""Accuracy, calibration and speed of the batch forecasts, on simulated processes.
+"""Accuracy, calibration and speed of the batch forecasts, on simulated and real processes.
 
-python -m benchmarks.batches [default] [ceiling] [methods] [speed] [--published]
+python -m benchmarks.batches [default] [unlabelled] [real] [ceiling] [methods] [speed]
+    [--published] [--data DIR]
 """
 
 import argparse
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import lightgbm
@@ -18,8 +22,12 @@ from app.analytics.batches.engine import DEFAULT, Recipe, train
 from app.analytics.batches.forecast import Question, forecast
 from app.analytics.batches.library import Library
 from app.analytics.batches.networks import Settings
+from app.analytics.batches.readings import Readings
+from app.analytics.batches.segmentation import BATCH, Stated, batch_runs, learn_cut
+from app.analytics.batches.stops import describe_stops
 from app.analytics.simulated import furnace
-from app.analytics.timegrid import HOUR, Step
+from app.analytics.timegrid import HOUR, Step, moment
+from benchmarks import real_processes
 from benchmarks import simulated_processes as simulated
 from benchmarks.simulated_processes import Process, day
 
@@ -35,18 +43,22 @@ SMALL = {
 """Sizes at which all the networks train in a few minutes on one core."""
 
 
-def _table(head: list[str], rows: list[list[Any]]) -> None:
+def _table(head: list[str], rows: Iterable[list[Any]]) -> None:
     def cell(value: Any) -> str:
         return "" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value)
 
-    for row in (head, ["---"] * len(head), *rows):
-        print("|", " | ".join(map(cell, row)), "|")
+    for row in chain([head, ["---"] * len(head)], rows):
+        print("|", " | ".join(map(cell, row)), "|", flush=True)
     print(flush=True)
 
 
-def _run(process: Process, recipes: list[Recipe], learnt: float, days: float, every: str) -> dict[str, Any]:
+def _run(
+    process: Process, recipes: list[Recipe], learnt: float, days: float, every: str, *, fallback: bool = False
+) -> dict[str, Any]:
     readings = replace(process.readings, meters={"main": process.readings.power})
-    found = backtest(recipes, readings, Trial(day(learnt), day(days), HOUR, Step.parse(every)))
+    found = backtest(
+        recipes, readings, Trial(day(learnt), day(days), HOUR, Step.parse(every), fallback=fallback)
+    )
     return {row["algorithm"]: row for row in found["algorithms"]}
 
 
@@ -78,6 +90,72 @@ def default() -> None:
             scored = found[name][DEFAULT][key]
             print(name, key, {field: round(value, 3) for field, value in scored.items() if field != "bins"})
             _table(list(scored["bins"][0]), [list(row.values()) for row in scored["bins"]])
+
+
+def found_share(process: Process) -> tuple[int, float]:
+    """How many batches the load shows, and the share of true ones that hold the middle of just one."""
+    meter = process.readings.power
+    end = int(meter.ends[-1])
+    runs = batch_runs(meter, learn_cut(meter, end, Stated()), end)
+    middles = ((runs.starts + runs.ends) // 2)[runs.states == BATCH]
+    counts = np.diff(np.searchsorted(middles, process.batch_starts[process.batch_starts < end]))
+    return len(middles), float(np.mean(counts == 1))
+
+
+def _unlabelled_row(name: str, process: Process, learnt: int, days: int, every: str) -> list[Any]:
+    labelled = _run(process, [Recipe(process.phases)], learnt, days, every, fallback=True)
+    alone = _run(simulated.unlabelled(process), [Recipe([])], learnt, days, every, fallback=True)[DEFAULT][
+        "next_quarter_hour"
+    ]
+    mean, known = (labelled[key]["next_quarter_hour"]["rmse"] for key in ("overall_mean", DEFAULT))
+    errors = [known / mean, alone["rmse"] / mean, alone["rmse"] / known, alone["coverage"]]
+    return [name, len(process.batch_starts), *found_share(process), alone["count"], *errors]
+
+
+def unlabelled() -> None:
+    """Each simulated process from its power alone, beside the same with its phase meter and drivers."""
+    cases = [
+        ("furnace", simulated.furnace(49, SEED), 28, 49, "PT67M"),
+        ("reactor", simulated.reactor(112, SEED), 84, 112, "PT217M"),
+        ("press", simulated.press(21, SEED), 14, 21, "PT67M"),
+    ]
+    head = ["Batches", "Found", "Matched", "Origins", "With labels", "Power alone", "Ratio", "Coverage"]
+    _table(["Process", *head], (_unlabelled_row(*case) for case in cases))
+
+
+def _real_row(name: str, readings: Readings, every: str) -> list[Any]:
+    first, last = (moment(int(time), "UTC") for time in (readings.power.starts[0], readings.power.ends[-1]))
+    start = (first + 0.6 * (last - first)).floor("D")
+    whole = train(Recipe([]), readings, last)[0]
+    result = backtest([Recipe([])], readings, Trial(start, last, HOUR, Step.parse(every)))
+    own, _, mean, _ = result["algorithms"]
+    ratios = [
+        ours["rmse"] / plain["rmse"]
+        for ours, plain in zip(own["by_quarter_hour"], mean["by_quarter_hour"], strict=True)
+    ]
+    coverages = [own[key]["coverage"] for key in ("minutes", "next_quarter_hour", "quarter_hours")]
+    counts = [
+        int((whole["tape"]["states"] == BATCH).sum()),
+        len(describe_stops(whole["stops"])),
+        result["origins"],
+    ]
+    return [name, *counts, *ratios[:3], *coverages, own["running_quarter_hour_calibration"]["brier_skill"]]
+
+
+def real(folder: Path) -> None:
+    """The real processes: the first 60% of the time is learnt, and the rest is scored."""
+    arcs = real_processes.ladle_arcs(folder)
+    ladle, read = real_processes.ladle_minutes(arcs), real_processes.from_minutes
+    cases = [
+        ("ladle, power alone", read(ladle), "PT46M"),
+        ("ladle, with its log", read(ladle, real_processes.ladle_log(arcs)), "PT46M"),
+        ("dishwasher", read(real_processes.dishwasher_minutes(folder)), "PT46M"),
+    ]
+    quarters, coverages = ["Running quarter", "Next", "2nd"], ["Minutes", "Next quarter", "All quarters"]
+    _table(
+        ["Process", "Batches", "Regular stops", "Origins", *quarters, *coverages, "Brier skill"],
+        (_real_row(*case) for case in cases),
+    )
 
 
 def _next_quarters(days: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -156,17 +234,24 @@ def speed() -> None:
 def main() -> None:
     """Run the parts that are named, or all."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="default, ceiling, methods or speed")
+    parser.add_argument("parts", nargs="*", help="default, unlabelled, real, ceiling, methods or speed")
+    parser.add_argument("--data", default=os.environ.get("ENBASE_TEST_DATA"), help="the folder of real data")
     parser.add_argument("--published", action="store_true", help="train the networks at their default sizes")
     arguments = parser.parse_args()
     parts = {
         "default": default,
+        "unlabelled": unlabelled,
+        "real": lambda: real(Path(arguments.data)),
         "ceiling": ceiling,
         "methods": lambda: methods(published=arguments.published),
         "speed": speed,
     }
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"unknown part: {', '.join(unknown)}")
+    if not arguments.data:
+        if "real" in arguments.parts:
+            parser.error("the part real needs --data")
+        del parts["real"]
     for name in arguments.parts or parts:
         parts[name]()
 

@@ -1,6 +1,6 @@
 """Three simulated batch processes, each metered in its own way."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -51,6 +51,14 @@ def furnace(days: int, seed: int = 0, *, planned: bool = True) -> Process:
     )
     opens = (table["phase"] == mill.PHASES[0]) & (table["phase"].shift() != mill.PHASES[0])
     return Process(mill.PHASES, readings, times[opens])
+
+
+def unlabelled(process: Process) -> Process:
+    """The process with its main meter alone."""
+    readings = process.readings
+    no_labels = readings.labels.where(np.zeros(len(readings.labels.starts), dtype=bool))
+    alone = replace(readings, labels=no_labels, meters={"main": readings.power}, drivers={})
+    return Process([], alone, process.batch_starts)
 
 
 def _on_change(runs: list[tuple[str, int]], end: int) -> tuple[Pieces, np.ndarray]:

@@ -4,7 +4,10 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from app.schemas.common import Answer, Page, SpanPageQuery, Time
+from app.schemas.common import Answer, CodedWarning, Page, SpanPageQuery, Time
+
+Source = Literal["phase_meter", "log", "power"]
+"""What says where a batch begins and ends."""
 
 
 class BatchesQuery(SpanPageQuery):
@@ -32,7 +35,7 @@ class Flag(Answer):
 class PhaseRun(Answer):
     """One phase of a batch, or a pause in it."""
 
-    phase: str | None = Field(description="Null where the phase meter showed nothing.")
+    phase: str | None = Field(description="Null where the phase meter or the log showed nothing.")
     start: Time
     minutes: float
     energy: float | None
@@ -50,6 +53,12 @@ class Batch(Answer):
     unusual: bool
     flags: list[Flag]
     phases: list[PhaseRun]
+    id: str | None = Field(None, description="From the batch log, as is `product`.")
+    product: str | None = None
+    energy_source: Literal["meter", "log"] = "meter"
+    overlaps: bool = Field(
+        False, description="Another batch ran in its time, so the meter cannot tell its energy."
+    )
 
 
 class Batches(Page):
@@ -61,6 +70,8 @@ class Batches(Page):
     unit: str = Field(description="Of power.")
     total_unit: str = Field(description="Of energy.")
     batches: list[Batch]
+    source: Source
+    warnings: list[CodedWarning]
 
 
 class Spread(Answer):
@@ -96,3 +107,34 @@ class Phases(Answer):
     total_unit: str
     batches: int = Field(description="Complete ones in the span.")
     phases: list[PhaseStatistics]
+    source: Source
+    warnings: list[CodedWarning]
+
+
+class StateShare(Answer):
+    """A state of the load. `pause` and `idle` lie below the working ones, inside and outside a batch."""
+
+    name: str
+    above: float | None = Field(description="The power at which a working state begins.")
+    in_batch: bool
+    count: int = Field(description="How often it was entered.")
+    time_share: float | None
+    mean_power: float | None
+    median_minutes: float | None
+
+
+class States(Answer):
+    """How the load is cut into states and batches. A PATCH of `states` and `min_pause` corrects that."""
+
+    table: ClassVar = "states"
+
+    process: str
+    unit: str
+    total_unit: str
+    states: list[StateShare]
+    min_pause: str = Field(description="The shortest rest that ends a batch.")
+    batches: int = Field(description="Complete ones in the span.")
+    batch_minutes: Spread | None
+    batch_energy: Spread | None
+    likeness: float = Field(description="The share of pairs of batches whose energies lie within about 15%.")
+    warnings: list[CodedWarning]

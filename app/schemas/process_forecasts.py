@@ -118,6 +118,21 @@ class BatchStart(Answer):
     probability: float = Field(description="That it begins within the horizon.")
 
 
+class LeadSkill(Answer):
+    """The version's RMSE on held-out time beside the baselines', for means over up to 15 minutes."""
+
+    from_minute: int
+    to_minute: int
+    origins: int
+    rmse: float
+    overall_mean: float
+    persistence: float
+    batch_profile: float
+    has_skill: bool
+    fallback: str | None = Field(description="The baseline that values lean on where there is no skill.")
+    fallback_weight: float
+
+
 class Heading(Answer):
     """What an answer came from."""
 
@@ -147,6 +162,7 @@ class ProcessForecast(Course, Heading):
     next_batches: list[BatchStart]
     followers: list[FollowerCourse]
     plant: PlantCourse | None
+    skill: list[LeadSkill] = Field(description="By lead; empty if the version has not measured it.")
 
 
 class Hold(Answer):

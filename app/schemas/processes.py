@@ -54,6 +54,13 @@ class Follower(Request):
     )
 
 
+class LoadState(Request):
+    """A band of the load. It reaches up to the next state's `above`."""
+
+    name: Phase
+    above: float = Field(description="In the meter's unit of power. Below the lowest, no batch is at work.")
+
+
 class ProcessIn(ProcessMethod):
     """A cyclic process, forecast by phase and not by calendar."""
 
@@ -72,13 +79,21 @@ class ProcessIn(ProcessMethod):
 
     id: Id
     meter: Id = Field(description="Its power or energy.")
-    phase_meter: Id = Field(description="A `state` meter.")
-    phases: list[Phase] = Field(min_length=1, max_length=100, description="Its labels, in running order.")
+    phase_meter: Id | Literal[""] | None = Field(
+        None, description="A `state` meter. Without one, the batches come from a log or from the load."
+    )
+    phases: list[Phase] | None = Field(None, max_length=100, description="Its labels, in running order.")
     name: Text | None = Field(None, description="For people to read.")
     drivers: list[Id] = Field([], max_length=20, description="Meters that tell how a batch will go.")
     followers: list[Id | Follower] = Field([], max_length=10)
     window: Duration = Field("P12W", description="How much history a training learns from; at most P53W.")
     seed: int = Field(0, ge=0, lt=2**31)
+    states: list[LoadState] = Field(
+        [], max_length=8, description="Without a phase meter: the load's working states. By default learnt."
+    )
+    min_pause: Duration | None = Field(
+        None, description="Without a phase meter: the shortest rest that ends a batch. By default learnt."
+    )
 
 
 ProcessPatch = patch_of(ProcessIn, without=("id", "meter"))
@@ -87,6 +102,8 @@ ProcessPatch = patch_of(ProcessIn, without=("id", "meter"))
 class ProcessOut(ProcessIn):
     """A process as stored."""
 
+    phase_meter: str = Field(description="Empty if the process has none.")
+    phases: list[Phase]
     active_version: int | None
     created_at: Time
 

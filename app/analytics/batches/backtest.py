@@ -13,7 +13,8 @@ from app.analytics.batches.forecast import band
 from app.analytics.batches.library import Library
 from app.analytics.batches.present import situate
 from app.analytics.batches.readings import DAY, MINUTE, Floats, Readings, State, overlaps, usual_length
-from app.analytics.batches.tape import Tape, replay
+from app.analytics.batches.skill import train_and_measure
+from app.analytics.batches.tape import replay
 from app.analytics.notices import InputError, Notice, Progress, no_progress
 from app.analytics.timegrid import MICROS, Step, micro
 
@@ -34,6 +35,8 @@ class Trial:
     peak_limit: float | None = None
     """Without it, the power that a tenth of the working quarter-hours passed in training."""
     paths: int = 200
+    fallback: bool = True
+    """Lean on a baseline where skill is lacking, as a version does. Otherwise the bare method is scored."""
 
 
 def _origins(trial: Trial, readings: Readings) -> tuple[np.ndarray, int]:
@@ -68,25 +71,23 @@ def _usual_limit(library: Library) -> float:
     return float(np.nanquantile(tape.mean(starts, starts + size), 0.9))
 
 
-def _truth(readings: Readings, tape: Tape) -> Floats:
-    """The measured power in each step, outside the spans that are not scored."""
-    times = tape.origin + np.arange(tape.size) * tape.step
-    left_out = overlaps(times, times + tape.step, readings.marked(["shutdown", "exclude"]))
-    return np.where(left_out, np.nan, tape.power[0])
-
-
-def _summary(paths: Floats, into: int, minutes: int, quarters: int, trial: Trial, limit: float) -> Floats:
-    """Rows of value, lower, upper and chance. Columns: minutes, quarter-hours by lead, and their peak.
+def _columns(paths: Floats, into: int, minutes: int, quarters: int) -> Floats:
+    """For each path its minutes, quarter-hours by lead, and their peak.
 
     The paths are minutes from the start of the quarter-hour that the origin lies `into`. The first of
     the quarter-hours is the running one, which an origin on the clock does not have.
     """
     means = _means(paths, _QUARTER)[:, : quarters + bool(into)]
     running = [] if into else [np.full(len(paths), np.nan)]
-    table = np.column_stack([paths[:, into : into + minutes], *running, means, means.max(axis=1)])
-    if len(paths) == 1:
+    return np.column_stack([paths[:, into : into + minutes], *running, means, means.max(axis=1)])
+
+
+def _summary(table: Floats, correction: Floats | float, level: float, limit: float) -> Floats:
+    """Rows of value, lower, upper and chance, from a row for each path."""
+    if len(table) == 1:
         return np.vstack([table, np.full((3, table.shape[1]), np.nan)])
-    return np.vstack([*band(table, trial.level).values(), (table > limit).mean(axis=0)])
+    bounded = band(table, level, correction=correction, one_sided=True)
+    return np.vstack([*bounded.values(), (table > limit).mean(axis=0)])
 
 
 def _score(name: str, actual: Floats, found: Floats, minutes: int, limit: float) -> State:
@@ -107,18 +108,24 @@ def _score(name: str, actual: Floats, found: Floats, minutes: int, limit: float)
             {"lead": lead, **at(minutes + lead)} for lead in range(actual.shape[1] - minutes - 1)
         ],
         "quarter_hour_calibration": scores.calibration(actual[:, minutes:-1], chance[:, minutes:-1], limit),
+        "running_quarter_hour_calibration": scores.calibration(actual[:, minutes], chance[:, minutes], limit),
         "horizon_calibration": scores.calibration(actual[:, -1], chance[:, -1], limit),
     }
 
 
 def _trained(
-    recipes: Sequence[Recipe], readings: Readings, until: pd.Timestamp, progress: Progress
+    recipes: Sequence[Recipe], readings: Readings, trial: Trial, progress: Progress
 ) -> tuple[list[Library], list[Notice]]:
     """The first half of the work. The recipes differ in algorithm alone, so their notices are the same."""
     libraries: list[Library] = []
+    learn = train_and_measure if trial.fallback else train
     for recipe in recipes:
-        state, notices = train(
-            recipe, readings, until, (), lambda share: progress((len(libraries) + share) / len(recipes) / 2)
+        state, notices = learn(
+            recipe,
+            readings,
+            trial.start,
+            (),
+            lambda share: progress((len(libraries) + share) / len(recipes) / 2),
         )
         libraries.append(Library(state))
     return libraries, notices
@@ -129,14 +136,14 @@ def backtest(
 ) -> State:
     """Score the recipes and the three baselines on the main meter."""
     origins, every = _origins(trial, readings)
-    libraries, notices = _trained(recipes, readings, trial.start, progress)
+    libraries, notices = _trained(recipes, readings, trial, progress)
     first, minutes = libraries[0], trial.horizon.nominal // 60
     quarters, per_minute = minutes // _QUARTER, MINUTE // first.tape.step
     steps = (quarters + 2) * _QUARTER * per_minute
     limit = _usual_limit(first) if trial.peak_limit is None else trial.peak_limit
     since, until = int(origins[0]) - DAY, int(origins[-1]) + steps * first.tape.step
     tape = replay(readings.between(since, micro(trial.end)), first.state, since, until)
-    truth, learnt = _truth(readings, tape), _truth(readings, first.tape)
+    truth, learnt = baselines.scored_power(readings, tape), baselines.scored_power(readings, first.tape)
     mean, profile = float(np.nanmean(learnt)), baselines.batch_profile(first, learnt)
     sensed = {
         library.state["algorithm"]: networks.estimate(library, tape)[:1]
@@ -150,19 +157,24 @@ def backtest(
         begin = origin - origin % (_QUARTER * MINUTE)
         low, past = (begin - tape.origin) // tape.step, (origin - begin) // tape.step
         paths = {"actual": truth[None, low : low + steps]}
+        corrections = {}
         for library in libraries:
             name, present = library.state["algorithm"], situate(library, readings, origin)
             if name in sensed:
                 paths[name] = sensed[name][:, low : low + steps]
             else:
                 end = begin + steps * tape.step
-                paths[name] = draw(library, present, begin, end, count=trial.paths, seed=done).power[0]
+                drawn = draw(library, present, begin, end, count=trial.paths, seed=done)
+                paths[name], corrections[name] = drawn.power[0], drawn.correction
         measured = np.nan_to_num(present.tape.power[0, present.tape.size - past :], nan=mean)
         for name, future in baselines.simple_forecasts(present, mean, profile, steps - past).items():
             paths[name] = np.append(measured, future)[None]
+        layout = past // per_minute, minutes, quarters
         for name, power in paths.items():
-            by_minute = _means(power, per_minute)
-            found[name].append(_summary(by_minute, past // per_minute, minutes, quarters, trial, limit))
+            by_step = corrections.get(name)
+            correction = 0.0 if by_step is None else _columns(_means(by_step[None], per_minute), *layout)[0]
+            table = _columns(_means(power, per_minute), *layout)
+            found[name].append(_summary(table, correction, trial.level, limit))
 
     actual = np.array(found.pop("actual"))[:, 0]
     if np.isnan(actual).all():

@@ -4,7 +4,15 @@ import numpy as np
 
 from app.analytics.batches.library import Library
 from app.analytics.batches.present import Present
-from app.analytics.batches.readings import MINUTE, Floats
+from app.analytics.batches.readings import MINUTE, Floats, Readings, overlaps
+from app.analytics.batches.tape import Tape
+
+
+def scored_power(readings: Readings, tape: Tape) -> Floats:
+    """The main meter's power in each step; NaN in gaps, planned stops and excluded spans."""
+    times = tape.origin + np.arange(tape.size) * tape.step
+    left_out = overlaps(times, times + tape.step, readings.marked(["shutdown", "exclude"]))
+    return np.where(left_out, np.nan, tape.power[0])
 
 
 def batch_profile(library: Library, power: Floats) -> Floats:

@@ -7,20 +7,22 @@ import numpy as np
 import pandas as pd
 
 from app.analytics import neural
+from app.analytics.batches import fallback, networks
 from app.analytics.batches import library as libraries
-from app.analytics.batches import networks
 from app.analytics.batches.designs import DESIGNS
 from app.analytics.batches.library import Library
 from app.analytics.batches.paths import Paths, render, simulate
 from app.analytics.batches.present import Present
 from app.analytics.batches.readings import Floats, Readings, State
 from app.analytics.batches.runs import label_key
+from app.analytics.batches.segmentation import Stated
 from app.analytics.batches.tape import interval_means
 from app.analytics.notices import InputError, Notice, Progress, no_progress
 from app.analytics.timegrid import Step, micro, shift, to_micros
 
 DEFAULT = "resample"
 ALGORITHMS = (DEFAULT, *DESIGNS)
+_WITHOUT_PHASES = (DEFAULT, "recursive_lstm", "multistep_lstm")
 LONGEST_WINDOW = Step(days=53 * 7)
 QUARTER_HOUR = Step(seconds=900)
 
@@ -30,10 +32,12 @@ class Recipe:
     """What to learn of a process, and how."""
 
     phases: list[str]
+    """Empty for a process without a phase meter."""
     algorithm: str = DEFAULT
     settings: networks.Settings = field(default_factory=networks.Settings)
     window: Step = field(default_factory=lambda: Step(days=84))
     seed: int = 0
+    stated: Stated = field(default_factory=Stated)
 
 
 @dataclass(frozen=True)
@@ -45,10 +49,18 @@ class Draw:
     begin: int
     step: int
     paths: Paths
+    correction: Floats | None = None
+    """By step, what to add to the main meter's mean where the version has no skill."""
 
     def means(self, bounds: pd.DatetimeIndex) -> Floats:
         """The mean power between the bounds, as meters by paths by intervals."""
         return interval_means(self.power, (to_micros(bounds) - self.begin) // self.step)
+
+    def corrections(self, bounds: pd.DatetimeIndex) -> Floats:
+        """The mean correction between the bounds."""
+        if self.correction is None:
+            return np.zeros(len(bounds) - 1)
+        return interval_means(self.correction, (to_micros(bounds) - self.begin) // self.step)
 
 
 def is_sensor(algorithm: str) -> bool:
@@ -69,6 +81,11 @@ def check_recipe(recipe: Recipe) -> None:
             "unknown_algorithm",
             f"Unknown algorithm {recipe.algorithm[:40]!r}: use one of {', '.join(ALGORITHMS)}.",
         )
+    if not recipe.phases and recipe.algorithm not in _WITHOUT_PHASES:
+        raise InputError(
+            "no_phases",
+            f"{recipe.algorithm} needs a `phase_meter`. Without one, use {', '.join(_WITHOUT_PHASES)}.",
+        )
     if recipe.algorithm != DEFAULT:
         neural.require(f"The algorithm {recipe.algorithm}")
 
@@ -83,7 +100,7 @@ def train(
     """Learn from the window that ends at `until`. With `shapes`, keep the best network of them."""
     check_recipe(recipe)
     since = micro(shift(until, recipe.window, -1))
-    state, notices = libraries.fit(readings, recipe.phases, since, micro(until))
+    state, notices = libraries.fit(readings, recipe.phases, since, micro(until), recipe.stated)
     state["algorithm"] = recipe.algorithm
     if recipe.algorithm != DEFAULT:
         state["network"] = networks.fit(Library(state), recipe.settings, shapes, recipe.seed, progress)
@@ -103,4 +120,5 @@ def draw(
         networks.redraw(library, present, paths, power[:, :, past:], seed)
     measured = tape.power[:, None, first:]
     power[:, :, :past] = np.where(np.isnan(measured), power[:, :, :past], measured)
-    return Draw(power, begin, tape.step, paths)
+    correction = fallback.correction(library, present, paths, power[0, :, past:])
+    return Draw(power, begin, tape.step, paths, np.append(np.zeros(past), correction))

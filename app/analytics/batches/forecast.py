@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from app.analytics.batches import fallback, segmentation
 from app.analytics.batches.designs import DESIGNS
 from app.analytics.batches.engine import QUARTER_HOUR, Draw, draw, is_sensor
 from app.analytics.batches.library import Library
 from app.analytics.batches.present import Present, situate
 from app.analytics.batches.readings import HOUR, Floats, Readings, State
 from app.analytics.batches.runs import UNKNOWN
-from app.analytics.notices import InputError
+from app.analytics.notices import InputError, Notice
 from app.analytics.timegrid import DAY, MICROS, WEEK, Step, edges, micro, moment, shift
 
 _MOST_VALUES = 30_000_000
@@ -67,6 +68,10 @@ class _Setting:
     def plant_sum(self, values: Floats) -> Floats:
         return np.tensordot([self.plant.get(name, 0.0) for name in self.library.state["meters"]], values, 1)
 
+    def warnings(self, drawn: Draw) -> list[Notice]:
+        unskilled = fallback.notices(self.library.state.get("skill", []), self.question.horizon.nominal / 60)
+        return self.present.notices + drawn.paths.notices + unskilled
+
     def time(self, step: float) -> pd.Timestamp | None:
         timezone = self.present.readings.timezone
         return moment(self.present.time(int(step)), timezone) if np.isfinite(step) else None
@@ -100,35 +105,59 @@ def _setting(
     return _Setting(library, present, question, plant, pd.DatetimeIndex([start, end]), *grids)
 
 
-def band(values: Floats, level: float, floor: float = -np.inf) -> dict[str, Floats]:
-    """The mean over paths, and a central interval that is widened, if need be, to hold it."""
-    value = np.maximum(values.mean(axis=0, dtype=float), floor)
-    lower, upper = np.quantile(values, [0.5 - level / 200, 0.5 + level / 200], axis=0, method="weibull")
+def band(
+    values: Floats,
+    level: float,
+    floor: float = -np.inf,
+    *,
+    correction: Floats | float = 0.0,
+    one_sided: bool = False,
+) -> dict[str, Floats]:
+    """The mean over paths plus a correction, and a central interval that is widened, if need be, to hold it.
+
+    Where many paths rest at exactly the lowest value, as at a standstill, none falls below the interval. With
+    `one_sided`, the whole of the rest may then lie above it, so that it covers `level` and no more.
+    """
+    value, tail = np.maximum(values.mean(axis=0, dtype=float) + correction, floor), 0.5 - level / 200
+    lower, upper, nearer = np.quantile(values, [tail, 1 - tail, level / 100], axis=0, method="weibull")
+    if one_sided:
+        lowest = values == values.min(axis=0)
+        upper = np.where(lowest.sum(axis=0) > max(tail * len(values), 1), nearer, upper)
     return {"value": value, "lower": np.clip(lower, floor, value), "upper": np.maximum(upper, value)}
 
 
-def _single(values: Floats, level: float, floor: float) -> State:
-    return {name: float(value) for name, value in band(values, level, floor).items()}
+def _single(bounded: dict[str, Floats]) -> State:
+    return {name: float(value) for name, value in bounded.items()}
 
 
 def _peak(quarters: Floats, limit: float | None, level: float, floor: float = -np.inf) -> State:
     highest = quarters.max(axis=1)
     chance = None if limit is None else float(np.mean(highest > limit))
-    return _single(highest, level, floor) | {"limit": limit, "probability": chance}
+    return _single(band(highest, level, floor)) | {"limit": limit, "probability": chance}
 
 
-def _series(setting: _Setting, values: Sequence[Floats], limit: float | None, floor: float) -> State:
+def _series(
+    setting: _Setting,
+    values: Sequence[Floats],
+    corrections: Sequence[Floats],
+    limit: float | None,
+    floor: float,
+) -> State:
     """One meter's or the plant's answer, from its paths by points, by quarter-hours and over the horizon."""
-    points, quarters, whole = values
     level, hours = setting.question.level, (setting.span[1] - setting.span[0]) / pd.Timedelta(HOUR, "us")
-    chances = np.nan if limit is None else (quarters > limit).mean(axis=0)
+    one_sided = setting.library.state.get("one_sided", False)
+    points, quarters, whole = (
+        band(paths, level, floor, correction=correction, one_sided=one_sided)
+        for paths, correction in zip(values, corrections, strict=True)
+    )
+    chances = np.nan if limit is None else (values[1] > limit).mean(axis=0)
     return {
-        "points": pd.DataFrame({"timestamp": setting.points[:-1], **band(points, level, floor)}),
-        "total": _single(whole[:, 0] * hours, level, floor),
+        "points": pd.DataFrame({"timestamp": setting.points[:-1], **points}),
+        "total": {name: float(mean[0]) * hours for name, mean in whole.items()},
         "quarter_hours": pd.DataFrame(
-            {"timestamp": setting.quarters[:-1], **band(quarters, level, floor), "probability": chances}
+            {"timestamp": setting.quarters[:-1], **quarters, "probability": chances}
         ),
-        "peak": _peak(quarters, limit, level, floor),
+        "peak": _peak(values[1], limit, level, floor),
     }
 
 
@@ -151,8 +180,14 @@ def _running(setting: _Setting) -> State | None:
     state = present.state
     if state == UNKNOWN or any(notice.code == "stale_phase" for notice in present.notices):
         return None
-    since = setting.time(present.tape.starts[present.run])
-    return {"phase": rules["names"][state], "in_batch": bool(state < rules["phases"]), "since": since}
+    name, since, in_batch = rules["names"][state], present.tape.starts[present.run], state < rules["phases"]
+    if in_batch and rules.get("source") == "power":
+        levels = segmentation.levels_of(
+            segmentation.bridged(present.tape.power[0, : present.now]), rules["cut"]
+        )
+        name = [segmentation.PAUSE_NAME, *rules["cut"]["names"]][levels[-1]]
+        since = np.flatnonzero(levels != levels[-1]).max(initial=-1) + 1
+    return {"phase": name, "in_batch": bool(in_batch), "since": setting.time(since)}
 
 
 def _floors(library: Library) -> Floats:
@@ -164,15 +199,29 @@ def forecast(library: Library, readings: Readings, question: Question, plant: Ma
     """The forecast of every meter. `plant` has the factors by which meters add up to the plant."""
     setting = _setting(library, readings, question, plant)
     drawn, floors, names = setting.draw(), _floors(library), library.state["meters"]
-    means = [drawn.means(bounds) for bounds in (setting.points, setting.quarters, setting.span)]
+    grids = setting.points, setting.quarters, setting.span
+    means, corrections = (
+        [drawn.means(bounds) for bounds in grids],
+        [drawn.corrections(bounds) for bounds in grids],
+    )
     main, *followers = (
-        _series(setting, [grid[at] for grid in means], None if at else question.peak_limit, floors[at])
+        _series(
+            setting,
+            [grid[at] for grid in means],
+            [each * (at == 0) for each in corrections],
+            None if at else question.peak_limit,
+            floors[at],
+        )
         for at in range(len(names))
     )
     summed = None
     if len(plant) > 1:
         summed = _series(
-            setting, [setting.plant_sum(grid) for grid in means], question.summed_limit, floors.min()
+            setting,
+            [setting.plant_sum(grid) for grid in means],
+            [each * plant.get(names[0], 0.0) for each in corrections],
+            question.summed_limit,
+            floors.min(),
         )
     return main | {
         "start": setting.span[0],
@@ -182,7 +231,8 @@ def forecast(library: Library, readings: Readings, question: Question, plant: Ma
         "next_batches": _next_batches(setting, drawn),
         "followers": dict(zip(names[1:], followers, strict=True)),
         "plant": summed,
-        "warnings": setting.present.notices + drawn.paths.notices,
+        "skill": library.state.get("skill", []),
+        "warnings": setting.warnings(drawn),
     }
 
 
@@ -203,15 +253,18 @@ def what_if(
         )
     setting = _setting(library, readings, question, plant)
     rows: list[State] = []
+    unheld = setting.draw()
     for hold in (None, *holds):
-        drawn = setting.draw(hold.nominal * MICROS if hold else 0)
+        drawn = setting.draw(hold.nominal * MICROS) if hold else unheld
         quarters, hours = drawn.means(setting.quarters), question.horizon.nominal / 3600
         peak = _peak(quarters[0], question.peak_limit, question.level)
         summed = _peak(setting.plant_sum(quarters), question.summed_limit, question.level)
         row = {
             "hold": str(hold or "PT0S"),
             "next_start": _next_batches(setting, drawn)[0]["start"],
-            "total": float(drawn.means(setting.span)[0].mean() * hours),
+            "total": float(
+                (drawn.means(setting.span)[0].mean() + unheld.corrections(setting.span)[0]) * hours
+            ),
             "peak": peak["value"],
             "probability": peak["probability"],
             "plant_probability": summed["probability"] if len(plant) > 1 else None,
@@ -220,5 +273,5 @@ def what_if(
             before = (rows[0] if rows else row)[key]
             row[key.replace("probability", "change")] = None if before is None else row[key] - before
         rows.append(row)
-    warnings = setting.present.notices + drawn.paths.notices
+    warnings = setting.warnings(drawn)
     return {"start": setting.span[0], "end": setting.span[1], "holds": rows, "warnings": warnings}

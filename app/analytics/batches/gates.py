@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from app.analytics.batches.days_off import holiday_spans
 from app.analytics.batches.library import Library
 from app.analytics.batches.present import Present
 from app.analytics.batches.readings import Flags, Ints, overlaps
@@ -12,6 +13,8 @@ from app.analytics.batches.tape import Tape
 from app.analytics.notices import Notice
 
 NEVER = 2**40
+_KEPT_AFTER = 2
+"""A holiday is being kept once the process has stood for this many batches of its usual working time."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,30 @@ def _notices(library: Library, present: Present, ahead: Ints, *, regular: bool) 
     return notices
 
 
+def _being_kept(library: Library, present: Present, holidays: Ints, turns: Ints) -> Flags:
+    """The holidays on which the present stop has already cost working time."""
+    kept = np.zeros(len(holidays), dtype=bool)
+    if present.state >= library.rules["phases"]:
+        for place, (start, end) in enumerate(holidays):
+            still = np.arange(max(start, present.tape.starts[present.run]), min(end, present.now))
+            kept[place] = (~overlaps(still, still + 1, turns)).sum() > _KEPT_AFTER * library.batch_steps
+    return kept
+
+
+def _holiday_notice(library: Library) -> Notice:
+    stops = library.state["stops"]
+    grounds = (
+        f"by the {stops['holidays_seen']} in training"
+        if stops["holidays_seen"]
+        else "by its regular stops alone, since training saw none"
+    )
+    detail = (
+        f"A public holiday lies in this horizon. The process stops on one with a chance of "
+        f"{stops['holiday_chance']:.0%}, {grounds}. Add a `shutdown` or an `extra_work` event if you know."
+    )
+    return Notice("public_holiday", detail)
+
+
 def plan_gates(
     library: Library, present: Present, end: int, until: int, count: int, rng: np.random.Generator
 ) -> Gates:
@@ -107,8 +134,14 @@ def plan_gates(
     planned, extra_work = (_merged(steps(present.readings.marked([k]))) for k in ("shutdown", "extra_work"))
     turns, chances = regular_stops(stops, tape.origin, present.time(until + batch), present.readings.timezone)
     turns, slips = steps(turns), np.rint(stops["slips"] / tape.step).astype(int)
-    kept = ~_being_worked(tape, turns, max(batch // 2, slips[:, 0].max()), extra_work)
-    turns, chances = turns[kept], chances[kept]
+    site = present.readings.site if "holiday_chance" in stops else None  # Release 1.0.0 stored none.
+    holidays = steps(holiday_spans(site, tape.origin, present.time(until + batch)))
+    grace = max(batch // 2, slips[:, 0].max())
+    holidays = holidays[~_being_worked(tape, holidays, grace, extra_work)]
+    certain = _being_kept(library, present, holidays, turns)
+    kept = ~_being_worked(tape, turns, grace, extra_work)
+    weekly = turns[kept]
+    turns, chances = np.vstack([weekly, holidays[certain]]), np.append(chances[kept], np.ones(certain.sum()))
     drawn = turns + slips[rng.integers(len(slips), size=(count, len(turns)))]
     closes = np.where(rng.random((count, len(turns))) < chances, drawn[..., 0] - batch // 2, NEVER)
     opens, rest = drawn[..., 1], None
@@ -128,8 +161,14 @@ def plan_gates(
 
     horizon = np.array([[tape.size, end]])
     ahead = planned[overlaps(planned[:, 0], planned[:, 1], horizon)]
-    middles = turns[overlaps(turns[:, 0], turns[:, 1], horizon)].sum(axis=1) // 2
+    middles = weekly[overlaps(weekly[:, 0], weekly[:, 1], horizon)].sum(axis=1) // 2
     unplanned = not overlaps(middles, middles + 1, planned).all()
-    return Gates(
-        planned, extra_work, closes, opens, rest, _notices(library, present, ahead, regular=unplanned)
-    )
+    notices = _notices(library, present, ahead, regular=unplanned)
+    if len(holidays):
+        noon = holidays[overlaps(holidays[:, 0], holidays[:, 1], horizon)].sum(axis=1) // 2
+        if not overlaps(noon, noon + 1, np.vstack([planned, extra_work, weekly])).all():
+            notices.append(_holiday_notice(library))
+        days, stopping = holidays[~certain], rng.random((count, 1)) < stops["holiday_chance"]
+        closes = np.hstack([closes, np.where(stopping, days[:, 0] - batch // 2, NEVER)])
+        opens = np.hstack([opens, np.tile(days[:, 1], (count, 1))])
+    return Gates(planned, extra_work, closes, opens, rest, notices)

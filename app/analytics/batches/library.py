@@ -6,20 +6,31 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from app.analytics.batches import drift
+from app.analytics.batches import analogs, drift, logbook, segmentation
 from app.analytics.batches.readings import DAY, MINUTE, Flags, Floats, Ints, Readings, State, overlaps
 from app.analytics.batches.readings import usual_length as reading_length
 from app.analytics.batches.runs import UNKNOWN, Runs, find_runs, learn_rules
+from app.analytics.batches.segmentation import Stated
 from app.analytics.batches.stops import learn_stops
-from app.analytics.batches.tape import Tape, choose_step, driver_columns, record, restore_spread, state_levels
+from app.analytics.batches.tape import (
+    Tape,
+    choose_step,
+    driver_columns,
+    record,
+    replay,
+    restore_spread,
+    state_levels,
+)
 from app.analytics.notices import InputError, Notice
 
 _MOST_STEPS = 1_000_000
 _FEW_BATCHES = 30
+_LOGGED_SHARE = 0.8
 _HALF_LIFE_BATCHES = 200
 _HALF_LIFE = 14 * DAY
 """A run's weight halves with every two weeks of age, or every 200 batches if those take longer."""
 _STANDBY_STEPS = 10_000
+_UNSTATED = Stated()
 
 
 @dataclass(frozen=True)
@@ -154,11 +165,27 @@ def _memory(tape: Tape, usable: Flags) -> float:
     return longest
 
 
+def _source_notices(readings: Readings, runs: Runs, rules: State) -> list[Notice]:
+    """What to know of batches that no phase meter marked."""
+    if rules.get("source") == "power":
+        return segmentation.doubts(rules["cut"])
+    if rules.get("source") != "log":
+        return []
+    logged = (runs.ends - runs.starts)[runs.states != UNKNOWN].sum()
+    share = logged / (readings.power.ends - readings.power.starts).sum()
+    detail = (
+        f"The batch log covers only {share:.0%} of the time that the meter measured in the training window, "
+        "and the rest was not learnt. Send the rest of the log, and train again."
+    )
+    return [Notice("log_incomplete", detail)] if share < _LOGGED_SHARE else []
+
+
 def _notices(readings: Readings, runs: Runs, state: State) -> list[Notice]:
     rules, notices = state["rules"], []
     if state["batches"] < _FEW_BATCHES:
         detail = f"Only {state['batches']} whole batches were learnt: intervals and peak chances are rough."
         notices.append(Notice("short_history", detail))
+    notices += _source_notices(readings, runs, rules)
     if unseen := [rules["names"][phase] for phase in range(rules["phases"]) if phase not in runs.states]:
         notices.append(Notice("phase_not_seen", f"These phases never ran: {', '.join(unseen)}."))
     for name, found in readings.meters.items():
@@ -180,8 +207,53 @@ def survey(readings: Readings, phases: list[str], end: int, *, hindsight: bool =
     return layout | {"columns": driver_columns(readings)}, runs
 
 
-def fit(readings: Readings, phases: list[str], start: int, end: int) -> tuple[State, list[Notice]]:
-    """Learn from what was known at `end`, back to `start` or to the process's last change."""
+def _survey_unlabelled(readings: Readings, stated: Stated, end: int) -> tuple[State, Runs]:
+    """As `survey`, without a phase meter: the batches are the log's, or else are found in the load."""
+    meter, log = readings.power, readings.log
+    if log is not None and len(log):
+        cut, batch = segmentation.any_cut(meter, end, stated), logbook.usual_batch(log)
+        if batch < cut["step"]:
+            raise InputError(
+                "batches_too_short",
+                f"Most batches in the log last under {cut['step'] / MINUTE * 60:.0f} seconds, "
+                "which the meter "
+                "cannot resolve. Check the log's columns of starts and ends.",
+            )
+        rules, runs = (
+            segmentation.whole_batch_rules(meter, cut, batch, "log"),
+            logbook.logged_runs(log, meter, end),
+        )
+    else:
+        cut = segmentation.learn_cut(meter, end, stated)
+        rules = segmentation.whole_batch_rules(meter, cut, cut["batch"], "power")
+        runs = segmentation.batch_runs(meter, cut, end)
+    # Sharing a slow reading among states would bring hindsight into the features of the analogs.
+    levels = [None] * len(readings.meters)
+    layout = {"rules": rules, "step": cut["step"], "meters": list(readings.meters), "levels": levels}
+    return layout | {"columns": driver_columns(readings)}, runs
+
+
+def _by_load(readings: Readings, state: State, tape: Tape) -> State:
+    """What a forecast needs to find its way by the load alone, which is how it sees a logged process too."""
+    rules = state["rules"]
+    forest = analogs.grow(tape, rules, state["weights"] > 0, readings.power.ends, readings.timezone)
+    if rules["source"] != "log":
+        return {"forest": forest}
+    seen = replay(readings, state, tape.origin, tape.origin + tape.size * tape.step)
+    return {
+        "forest": forest,
+        "usual": drift.learn(seen, seen.states == segmentation.BATCH, len(rules["names"])),
+    }
+
+
+def fit(
+    readings: Readings, phases: list[str], start: int, end: int, stated: Stated = _UNSTATED
+) -> tuple[State, list[Notice]]:
+    """Learn from what was known at `end`, back to `start` or to the process's last change.
+
+    Without `phases`, the batches come from the log or from the load, of which the user may have `stated`
+    some.
+    """
     start = max([start, *(time for time in readings.marked(["change"])[:, 0].tolist() if time < end)])
     readings = readings.between(start, end)
     if not len(readings.power.starts):
@@ -190,9 +262,9 @@ def fit(readings: Readings, phases: list[str], start: int, end: int) -> tuple[St
             "The meter has no readings in the training window, which begins at its last `change` event "
             "if it has one. Send readings, or train until another time.",
         )
-    layout, runs = survey(readings, phases, end)
+    layout, runs = survey(readings, phases, end) if phases else _survey_unlabelled(readings, stated, end)
     rules, step = layout["rules"], layout["step"]
-    if rules["batch"] < 4 * step and step < MINUTE:
+    if phases and rules["batch"] < 4 * step and step < MINUTE:
         raise InputError("batches_too_short", "A batch must usually last at least 20 seconds.")
     last = min(end, int(readings.power.ends[-1])) // step
     first = max(max(start, int(readings.power.starts[0])) // step, last - _MOST_STEPS)
@@ -202,7 +274,7 @@ def fit(readings: Readings, phases: list[str], start: int, end: int) -> tuple[St
     }
     tape = record(replace(readings, meters=restored), runs, layout, first * step, last * step)
 
-    stops, scheduled = learn_stops(runs, rules, readings.timezone)
+    stops, scheduled = learn_stops(runs, rules, readings.timezone, readings.site)
     planned = overlaps(runs.starts, runs.ends, readings.marked(["shutdown"]))
     scheduled |= planned & (runs.states >= rules["phases"])
     excluded = overlaps(runs.starts, runs.ends, readings.marked(["exclude"]))
@@ -224,5 +296,8 @@ def fit(readings: Readings, phases: list[str], start: int, end: int) -> tuple[St
         "memory": _memory(tape, in_batches),
         "usual": drift.learn(tape, in_batches, len(rules["names"])),
         "batches": batches,
+        "one_sided": True,
     }
+    if not phases:
+        state |= _by_load(readings, state, tape)
     return state, _notices(readings, runs, state)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from app.analytics.batches import analogs
 from app.analytics.batches.library import Library
 from app.analytics.batches.present import Present
 from app.analytics.batches.readings import MINUTE, Floats, Ints
@@ -122,6 +123,21 @@ def by_phase(library: Library, present: Present, count: int, rng: np.random.Gene
     last = np.argmax(remaining)
     chosen = np.where(outlasts, last, chosen)
     return Matches(runs[chosen], at[chosen], np.where(outlasts, beyond, remaining[chosen]))
+
+
+def by_analogs(library: Library, present: Present, count: int, rng: np.random.Generator) -> Matches | None:
+    """Moments whose load had gone like the present's; None in a rest longer than any in the library."""
+    tape, forest = library.tape, library.state["forest"]
+    known = analogs.features(present.tape, library.rules, np.array([present.now]), present.readings.timezone)[
+        0
+    ]
+    long_rest, long_batch = analogs.outlasts(forest, known)
+    if long_rest and present.state >= library.rules["phases"]:
+        return None
+    prior = library.weights[tape.run_at[forest["moments"]]]
+    weights = analogs.weights(forest, known) * prior
+    at = forest["moments"][_pick(weights if weights.any() else prior, count, rng)]
+    return Matches(tape.run_at[at], at, tape.ends[tape.run_at[at]] - at, overdue=long_batch)
 
 
 def by_power(library: Library, present: Present, count: int, rng: np.random.Generator) -> Matches:

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.analytics.batches.gates import Gates, plan_gates
 from app.analytics.batches.library import Library
-from app.analytics.batches.matching import Matches, by_phase, by_power
+from app.analytics.batches.matching import Matches, by_analogs, by_phase, by_power
 from app.analytics.batches.present import Present
 from app.analytics.batches.readings import Flags, Floats, Ints
 from app.analytics.batches.runs import UNKNOWN
@@ -67,9 +67,10 @@ def _opening(library: Library, present: Present, gates: Gates, rng: np.random.Ge
     count = len(gates.closes)
     if present.state == UNKNOWN:
         return by_power(library, present, count, rng)
+    match = by_analogs if "forest" in library.state else by_phase
     if gates.rest is not None:
         lengths = gates.rest - present.now
-    elif (matches := by_phase(library, present, count, rng)) is not None:
+    elif (matches := match(library, present, count, rng)) is not None:
         return matches
     else:
         usual = max(present.elapsed / library.tape.step, library.batch_steps / 8)

@@ -9,6 +9,7 @@ from app.analytics.batches import drift
 from app.analytics.batches.library import Library
 from app.analytics.batches.readings import HOUR, MINUTE, Readings, State, usual_length
 from app.analytics.batches.runs import UNKNOWN, Runs, find_runs, label_key
+from app.analytics.batches.segmentation import batch_runs
 from app.analytics.batches.tape import Tape, record
 from app.analytics.notices import Notice
 
@@ -35,7 +36,7 @@ class Present:
 
     @property
     def state(self) -> int:
-        """The state at that moment, if the phase meter tells it."""
+        """The state at that moment, if the phase meter (or, without one, the load) tells it."""
         return int(self.tape.states[self.run]) if self.known_by == "phase" else UNKNOWN
 
     def time(self, step: int) -> int:
@@ -70,6 +71,19 @@ def _doubts(library: Library, readings: Readings, runs: Runs) -> list[Notice]:
     return notices
 
 
+def _by_load(library: Library, readings: Readings, first: int, start: int, notices: list[Notice]) -> Present:
+    """The present of a process without a phase meter. A log comes too late to tell it, so the load does."""
+    runs, step = batch_runs(readings.power, library.rules["cut"], start), library.tape.step
+    tape = record(readings, runs, library.state, first, start)
+    notices = notices + _doubts(library, readings, runs) + drift.check(library.state["usual"], tape)
+    measured = np.flatnonzero(~np.isnan(tape.power[0]))
+    if not len(measured):
+        return Present(readings, tape, "nothing", 0, 0, 0, notices)
+    now = int(measured[-1]) + 1
+    run = int(tape.run_at[now - 1])
+    return Present(readings, tape, "phase", now, run, (now - int(tape.starts[run])) * step, notices)
+
+
 def situate(library: Library, readings: Readings, start: int) -> Present:
     """Realign to the readings before `start`, which is moved back to a whole step."""
     rules, step = library.rules, library.tape.step
@@ -83,6 +97,8 @@ def situate(library: Library, readings: Readings, start: int) -> Present:
         since = "" if power_end > first else "over "
         detail = f"The meter has no reading for {since}{(start - power_end) / MINUTE:.0f} minutes."
         notices.append(Notice("stale_meter", detail))
+    if "cut" in rules:
+        return _by_load(library, readings, first, start, notices)
 
     runs = find_runs(readings, rules, start)
     known, run = _label_known_until(readings, rules, start, power_end, stale=stale), len(runs.states) - 1

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from app.analytics.resample import Pieces
-from app.analytics.site import Span
-from app.analytics.timegrid import MICROS, micro
+from app.analytics.site import Site, Span
+from app.analytics.timegrid import MICROS, from_micros, micro, to_micros
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
@@ -20,6 +21,8 @@ MINUTE = 60 * MICROS
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 FOREVER = 2**62
+STEP_SECONDS = (60, 30, 15, 10, 5)
+"""The grids on which a process may be learnt."""
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,17 @@ class Readings:
     """A process's meters as pieces, with times in microseconds."""
 
     labels: Pieces
-    """The phase meter: one piece for each reading."""
+    """The phase meter: one piece for each reading. Empty if the process has none."""
     meters: dict[str, Pieces]
     """The main meter, then its followers. Amounts are in the meter's unit of power times an hour."""
     drivers: dict[str, Pieces] = field(default_factory=dict)
     """Levels or labels; each is known from its piece's start."""
     spans: tuple[Span, ...] = ()
     timezone: str = "UTC"
+    site: Site | None = None
+    """The calendar of public holidays."""
+    log: pd.DataFrame | None = None
+    """The batch log, laid out as `logbook` describes."""
 
     @property
     def power(self) -> Pieces:
@@ -47,6 +54,7 @@ class Readings:
             labels=_held(self.labels, start, end),
             meters={name: _finished(found, start, end) for name, found in self.meters.items()},
             drivers={name: _held(found, start, end) for name, found in self.drivers.items()},
+            log=None if self.log is None else self.log[self.log["end"].between(start, end)],
         )
 
     def marked(self, kinds: Collection[str]) -> Ints:
@@ -62,6 +70,11 @@ def span_bounds(spans: Iterable[Span], kinds: Collection[str]) -> Ints:
         if span.kind in kinds
     ]
     return np.array(sorted(rows), dtype=np.int64).reshape(-1, 2)
+
+
+def wall_clock(times: Ints, timezone: str) -> Ints:
+    """What the local clock showed at those times, in microseconds since 1970."""
+    return to_micros(from_micros(times, timezone).tz_localize(None))
 
 
 def _held(found: Pieces, start: int, end: int) -> Pieces:

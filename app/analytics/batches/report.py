@@ -5,17 +5,34 @@ import pandas as pd
 
 from app.analytics.batches.cycles import find_cycles
 from app.analytics.batches.library import survey
-from app.analytics.batches.readings import HOUR, MINUTE, Readings, State, amounts, usual_length
+from app.analytics.batches.readings import HOUR, MINUTE, Floats, Readings, State, amounts, usual_length
 from app.analytics.batches.runs import UNKNOWN
 from app.analytics.batches.tape import sharpen
+from app.analytics.resample import Pieces
 
 _UNUSUAL = 4
 """Robust standard deviations from the median."""
 _LEAST = 0.05
 """A value within this share of the median is never unusual."""
 _RARE = 0.05
+_FIXED = 0.8
+"""Where phases come in any order, a number of visits is judged only if this share of batches agree on it."""
 _ENOUGH = 8
 _MEASURED = 0.999
+
+
+def energies(meter: Pieces, spans: pd.DataFrame) -> Floats:
+    """The meter's amount from each `start` to its `end`; NaN where it has a gap."""
+    energy, share = amounts(meter, spans["start"].to_numpy(), spans["end"].to_numpy())
+    return np.where(share >= _MEASURED, energy, np.nan)
+
+
+def with_energy(runs: pd.DataFrame, energy: Floats, resolution: int) -> pd.DataFrame:
+    """Runs with their minutes, energy and mean power. `resolution` is that of their times."""
+    runs = runs.assign(minutes=(runs["end"] - runs["start"]) / MINUTE, energy=energy)
+    runs["mean_power"] = runs["energy"] / runs["minutes"].where(runs["minutes"] > 0) * 60
+    runs.attrs["reading_minutes"] = resolution / MINUTE
+    return runs
 
 
 def run_table(readings: Readings, phases: list[str], end: int) -> pd.DataFrame:
@@ -23,7 +40,6 @@ def run_table(readings: Readings, phases: list[str], end: int) -> pd.DataFrame:
     layout, runs = survey(readings, phases, end, hindsight=True)
     rules = layout["rules"]
     power = sharpen(readings.power, runs, layout["levels"][0])
-    energy, share = amounts(power, runs.starts, runs.ends)
     batch = find_cycles(runs, rules).batches
     in_phase = (runs.states != UNKNOWN) & (runs.states < len(phases))
     place = np.arange(len(batch))
@@ -35,13 +51,9 @@ def run_table(readings: Readings, phases: list[str], end: int) -> pd.DataFrame:
         "phase": np.array([*rules["names"], None], dtype=object)[runs.states],
         "batch": np.where(place <= last, batch, -1),
         "whole": runs.whole & finished,
-        "minutes": (runs.ends - runs.starts) / MINUTE,
-        "energy": np.where(share >= _MEASURED, energy, np.nan),
     }
-    found = pd.DataFrame(table)
-    found["mean_power"] = found["energy"] / found["minutes"] * 60
-    found.attrs["reading_minutes"] = max(usual_length(readings.power), rules["spacing"]) / MINUTE
-    return found
+    spans = pd.DataFrame(table)
+    return with_energy(spans, energies(power, spans), max(usual_length(readings.power), rules["spacing"]))
 
 
 def _outliers(values: pd.Series, tolerance: float = 0.0) -> pd.Series:
@@ -55,7 +67,9 @@ def _outliers(values: pd.Series, tolerance: float = 0.0) -> pd.Series:
     return above.astype(int) - (middle - values > max(_UNUSUAL * (middle - low), least))
 
 
-def _flags(runs: pd.DataFrame, table: pd.DataFrame, phases: list[str]) -> dict[int, list[State]]:
+def _flags(
+    runs: pd.DataFrame, table: pd.DataFrame, phases: list[str], *, in_order: bool
+) -> dict[int, list[State]]:
     """Why each batch is unusual."""
     flags: dict[int, list[State]] = {number: [] for number in table.index}
     whole = table[table["complete"]]
@@ -77,25 +91,34 @@ def _flags(runs: pd.DataFrame, table: pd.DataFrame, phases: list[str]) -> dict[i
         visits = own.size().reindex(whole.index, fill_value=0)
         rare = visits.map(visits.value_counts()) <= max(_RARE * len(whole), 1)
         usual = visits.mode().iloc[0]
+        rare &= in_order or (visits == usual).mean() >= _FIXED
         mark(rare & (visits < usual), "phase_skipped", phase)
         mark(rare & (visits > usual), "phase_repeated" if usual else "phase_added", phase)
         mark(_outliers(own.max().reindex(whole.index), tolerance) > 0, "phase_long", phase)
     return flags
 
 
-def batch_table(runs: pd.DataFrame, phases: list[str]) -> pd.DataFrame:
-    """A row for each batch. It is complete if it was seen from start to end; a gap leaves no energy."""
+def batch_table(
+    runs: pd.DataFrame, phases: list[str], *, energy: Floats | None = None, in_order: bool = True
+) -> pd.DataFrame:
+    """A row for each batch. It is complete if it was seen from start to end; a gap leaves no energy.
+
+    `energy` replaces the sums of the batches' runs. `in_order` says that the phases have a running order.
+    """
     groups = runs[runs["batch"] >= 0].groupby("batch")
     table = groups.agg(start=("start", "min"), end=("end", "max"), complete=("whole", "all"))
     table["minutes"] = (table["end"] - table["start"]) / MINUTE
-    table["energy"] = groups["energy"].sum(skipna=False)
-    table["mean_power"] = table["energy"] / ((table["end"] - table["start"]) / HOUR)
-    table["flags"] = pd.Series(_flags(runs, table, phases), dtype=object)
+    table["energy"] = groups["energy"].sum(skipna=False) if energy is None else energy
+    table["mean_power"] = table["energy"] / ((table["end"] - table["start"]) / HOUR).where(
+        table["minutes"] > 0
+    )
+    table["flags"] = pd.Series(_flags(runs, table, phases, in_order=in_order), dtype=object)
     table["unusual"] = table["flags"].map(bool)
     return table
 
 
-def _spread(values: pd.Series) -> State | None:
+def spread(values: pd.Series) -> State | None:
+    """How the known values are distributed."""
     known = values.dropna()
     if known.empty:
         return None
@@ -118,9 +141,9 @@ def phase_statistics(runs: pd.DataFrame, batches: pd.DataFrame, phases: list[str
                 "count": len(own),
                 "skipped_share": (visits == 0).mean() if counted else None,
                 "repeated_share": (visits > 1).mean() if counted else None,
-                "minutes": _spread(own["minutes"]),
-                "energy": _spread(own["energy"]),
-                "mean_power": _spread(own["mean_power"]),
+                "minutes": spread(own["minutes"]),
+                "energy": spread(own["energy"]),
+                "mean_power": spread(own["mean_power"]),
             }
         )
     return rows

@@ -9,6 +9,7 @@ import pandas as pd
 from app.analytics.batches.cycles import find_cycles
 from app.analytics.batches.readings import (
     MINUTE,
+    STEP_SECONDS,
     Flags,
     Floats,
     Ints,
@@ -18,10 +19,10 @@ from app.analytics.batches.readings import (
     usual_length,
 )
 from app.analytics.batches.runs import UNKNOWN, Runs, find_runs, label_key
+from app.analytics.batches.segmentation import batch_runs
 from app.analytics.resample import Pieces
 from app.analytics.timegrid import MICROS
 
-_STEPS = (60, 30, 15, 10, 5)
 _STEPS_IN_BATCH = 30
 _MOST_LABELS = 12
 
@@ -77,7 +78,7 @@ class Tape:
 def choose_step(runs: Runs, rules: State) -> int:
     """A minute, or less for short batches whose phases are timed more finely than that."""
     lengths = (runs.ends - runs.starts)[runs.whole]
-    for seconds in _STEPS:
+    for seconds in STEP_SECONDS:
         step = seconds * MICROS
         on_grid = np.abs((lengths + step // 2) % step - step // 2) <= step // 30
         if rules["batch"] >= _STEPS_IN_BATCH * step or on_grid.sum() >= 0.9 * len(lengths):
@@ -181,7 +182,11 @@ def record(readings: Readings, runs: Runs, layout: State, start: int, end: int) 
 
 def replay(readings: Readings, layout: State, start: int, end: int) -> Tape:
     """The tape of a span in hindsight, cut by rules that were learnt before."""
-    return record(readings, find_runs(readings, layout["rules"], end), layout, start, end)
+    rules = layout["rules"]
+    runs = (
+        batch_runs(readings.power, rules["cut"], end) if "cut" in rules else find_runs(readings, rules, end)
+    )
+    return record(readings, runs, layout, start, end)
 
 
 def interval_means(values: Floats, cuts: Ints) -> Floats:

@@ -4,13 +4,15 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
+from app.api.access import needs
+from app.api.bodies import UPLOAD, Upload
 from app.api.dependencies import JOB_ROUTE, Db, PathId, Waiter
 from app.api.routing import new_router
 from app.api.versions import add_version_routes
 from app.schemas.common import PageQuery, SitePageQuery, SpanQuery
 from app.schemas.jobs import Job, Jobs, JobsQuery
 from app.schemas.models import TrainIn
-from app.schemas.process_batches import Batches, BatchesQuery, Phases
+from app.schemas.process_batches import Batches, BatchesQuery, Phases, States
 from app.schemas.process_forecasts import (
     Estimates,
     EstimatesQuery,
@@ -21,11 +23,22 @@ from app.schemas.process_forecasts import (
     WhatIf,
     WhatIfQuery,
 )
+from app.schemas.process_log import LogDeleted, LogDeleteQuery, Logged, LogQuery
 from app.schemas.processes import ProcessBacktestIn, Processes, ProcessIn, ProcessOut, ProcessPatch, SearchIn
 from app.services import jobs, recipes
-from app.services.processes import backtests, batches, catalog, forecasts, training
+from app.services.processes import backtests, batches, catalog, forecasts, log, training
 
 router = new_router("processes", "/v1/processes")
+_LOG_EXAMPLE = "batch,start,end,energy_kwh\nH-1,2025-03-01 06:00,2025-03-01 06:41,18400\n"
+_LOG = {
+    "required": True,
+    "description": "A table, as CSV, a workbook or a JSON array of objects.",
+    "content": UPLOAD["requestBody"]["content"]
+    | {
+        "application/json": {"schema": {"type": "array", "items": {"type": "object"}}},
+        "text/csv": {"schema": {"type": "string"}, "example": _LOG_EXAMPLE},
+    },
+}
 
 
 @router.post("", status_code=201)
@@ -69,6 +82,25 @@ def list_batches(tx: Db, id: PathId, query: Annotated[BatchesQuery, Query()]) ->
 def list_phases(tx: Db, id: PathId, query: Annotated[SpanQuery, Query()]) -> Phases:
     """Each phase's duration, energy and power, and how often it is skipped or repeated."""
     return batches.phases(tx, id, query)
+
+
+@router.get("/{id}/states")
+def list_states(tx: Db, id: PathId, query: Annotated[SpanQuery, Query()]) -> States:
+    """The states and cycles that the load shows, to check. A PATCH of `states` names or corrects them."""
+    return batches.states(tx, id, query)
+
+
+@router.post("/{id}/log", openapi_extra={"requestBody": _LOG})
+@needs("ingest")
+def send_batch_log(content: Upload, tx: Db, id: PathId, query: Annotated[LogQuery, Query()]) -> Logged:
+    """Store a batch log: id, start, end, and perhaps phase, product and energy. Resending is harmless."""
+    return log.store(tx, id, content, query)
+
+
+@router.delete("/{id}/log")
+def delete_batch_log(tx: Db, id: PathId, query: Annotated[LogDeleteQuery, Query()]) -> LogDeleted:
+    """Take batches, or a span, out of the log."""
+    return log.delete(tx, id, query)
 
 
 @router.post("/{id}/train", **JOB_ROUTE)

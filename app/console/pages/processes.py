@@ -8,6 +8,7 @@ from app.analytics.timegrid import Step
 from app.console import wording
 from app.console.charts import Series, banded, chart
 from app.console.pages import jobs as job_page
+from app.console.pages import process_batches
 from app.console.plotting import as_power, continued, leading_up
 from app.console.routing import change, view
 from app.console.visit import Visit
@@ -76,4 +77,5 @@ routes = [
     view("/console/processes", listing),
     view("/console/processes/{id}", show),
     change("/console/processes/{id}/train", train),
+    *process_batches.routes,
 ]

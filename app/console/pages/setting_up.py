@@ -2,7 +2,6 @@
 
 from fastapi import Response
 
-from app.analytics.notices import InputError
 from app.console.pages import jobs as job_page
 from app.console.routing import change, view
 from app.console.subject import subject
@@ -87,11 +86,11 @@ def process_form(visit: Visit, tx: Tx, id: str) -> Response:
 def create_process(visit: Visit, tx: Tx, id: str) -> Response:
     """Register a process, and train it."""
     phases = [line.strip() for line in visit.fields.get("phases", "").splitlines() if line.strip()]
-    if not phases:
-        raise InputError("invalid_request", "List the phases in their running order, one on each line.")
-    process = processes.create(tx, visit.parse(ProcessIn, meter=get_meter(tx, id).id, phases=phases))
+    labels = {"phases": phases} if phases else {"phases": [], "phase_meter": None}
+    process = processes.create(tx, visit.parse(ProcessIn, meter=get_meter(tx, id).id, **labels))
     job = process_training.request(tx, process.id, TrainIn())
-    return job_page.follow(visit, job, f"/console/processes/{process.id}")
+    # Batches that were found in the load are for the user to check first.
+    return job_page.follow(visit, job, f"/console/processes/{process.id}{'' if phases else '/batches'}")
 
 
 routes = [

@@ -10,9 +10,9 @@ from app.analytics.notices import InputError, Progress
 from app.analytics.timegrid import HOUR, Step, ceil, micro, shift
 from app.schemas.jobs import Job
 from app.schemas.processes import ProcessBacktestIn, ProcessMethod
-from app.services import jobs, recipes
+from app.services import jobs
 from app.services.processes.loading import load
-from app.services.processes.process import Process, extent, from_spec, power_unit
+from app.services.processes.process import Process, extent, get_process, power_unit
 from app.storage.store import Tx
 
 
@@ -28,7 +28,7 @@ def _recipes(process: Process, body: ProcessBacktestIn) -> list[Recipe]:
 
 def request(tx: Tx, process_id: str, body: ProcessBacktestIn) -> Job:
     """Queue a backtest, if its algorithms can run."""
-    chosen = _recipes(from_spec(tx, recipes.get(tx, "process", process_id).spec), body)
+    chosen = _recipes(get_process(tx, process_id), body)
     for recipe in chosen:
         check_recipe(recipe)
     if len({recipe.algorithm for recipe in chosen}) < len(chosen):
@@ -38,7 +38,7 @@ def request(tx: Tx, process_id: str, body: ProcessBacktestIn) -> Job:
 
 def run(tx: Tx, process_id: str, body: ProcessBacktestIn, progress: Progress) -> dict[str, Any]:
     """Train before the start, then forecast and score. It stores no version."""
-    process = from_spec(tx, recipes.get(tx, "process", process_id).spec)
+    process = get_process(tx, process_id)
     meter, window = process.meter, process.recipe.window
     first, end = extent(tx, meter)
     end = min(end, meter.time(body.end)) if body.end else end

@@ -4,13 +4,17 @@ from typing import Any
 
 from app.analytics import units
 from app.analytics.batches.engine import check_recipe
+from app.analytics.batches.runs import label_key
+from app.analytics.batches.segmentation import IDLE_NAME, PAUSE_NAME
 from app.analytics.notices import InputError
 from app.analytics.resample import LEVELS
+from app.analytics.timegrid import WEEK, Step
 from app.schemas.common import PageQuery
 from app.schemas.processes import Follower, Processes, ProcessIn, ProcessOut
 from app.services import recipes
 from app.services.meters.meter import Meter, named_meters
 from app.services.processes.process import from_spec
+from app.storage import batch_log
 from app.storage.store import Tx
 
 
@@ -35,11 +39,36 @@ def _followers(tx: Tx, body: ProcessIn) -> list[Follower]:
     return settled
 
 
+def _check_source(body: ProcessIn) -> None:
+    """Refuse fields that contradict each other on where the batches come from."""
+    if bool(body.phase_meter) != bool(body.phases):
+        raise InputError(
+            "invalid_process", "Give both `phase_meter` and its `phases`, or neither to learn from the load."
+        )
+    if body.phase_meter and (body.states or body.min_pause):
+        raise InputError(
+            "invalid_process", "`states` and `min_pause` are for a process without `phase_meter`."
+        )
+    names = {label_key(state.name) for state in body.states} - {IDLE_NAME, PAUSE_NAME}
+    if min(len(names), len({state.above for state in body.states})) < len(body.states):
+        raise InputError(
+            "invalid_process",
+            "Give each of the `states` its own `above` and its own name, other than "
+            f"{IDLE_NAME} and {PAUSE_NAME}.",
+        )
+    if body.min_pause and Step.parse(body.min_pause).nominal > WEEK.nominal:
+        raise InputError("invalid_process", "`min_pause` may be at most P7D.")
+
+
 def _checked(tx: Tx, body: ProcessIn) -> tuple[ProcessIn, list[Meter]]:
     """The process with its defaults filled in, and its meters."""
-    body = body.model_copy(update={"followers": _followers(tx, body)})
+    # Programs written for 1.0.0 expect text and a list, so "none" is kept and answered as empty.
+    settled = {"phase_meter": body.phase_meter or "", "phases": body.phases or []}
+    states = sorted(body.states, key=lambda state: state.above)
+    body = body.model_copy(update=settled | {"followers": _followers(tx, body), "states": states})
+    _check_source(body)
     process = from_spec(tx, body.model_dump())
-    if process.phase_meter.kind != "state":
+    if process.phase_meter and process.phase_meter.kind != "state":
         raise InputError(
             "invalid_process", f"phase_meter must be of the kind state; {body.phase_meter} is not."
         )
@@ -70,5 +99,13 @@ def page(tx: Tx, query: PageQuery) -> Processes:
 def update(tx: Tx, process_id: str, changes: dict[str, Any]) -> ProcessOut:
     """Change a process."""
     row = recipes.get(tx, "process", process_id, lock=True)
+    if changes.get("phase_meter"):
+        if batch_log.extent(tx, row.pk):
+            raise InputError(
+                "invalid_process", "The process has a batch log: delete that to use a phase meter."
+            )
+        changes = {"states": [], "min_pause": None} | changes
+    elif "phase_meter" in changes:
+        changes = {"phases": []} | changes
     recipes.update(tx, row, *_checked(tx, ProcessIn.model_validate(recipes.merged(row.spec, changes))))
     return describe(tx, process_id)

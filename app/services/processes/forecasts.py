@@ -1,9 +1,9 @@
 """A process's forecast from any origin, its peak risk, what a hold would change, and soft sensors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from app.analytics.batches import engine, sensing
+from app.analytics.batches import engine, sensing, skill
 from app.analytics.batches import forecast as forecasting
 from app.analytics.batches.forecast import Question
 from app.analytics.batches.library import Library
@@ -48,8 +48,11 @@ class _Asked:
 
 
 def _version(tx: Tx, process_id: str, number: int | None) -> tuple[Loaded, Process]:
-    version = versions.load(tx, recipes.get(tx, "process", process_id), number)
-    return version, from_spec(tx, version.manifest["recipe"])
+    row = recipes.get(tx, "process", process_id)
+    version = versions.load(tx, row, number)
+    # Only a version that learnt from the log reads it, if it has to be fitted again.
+    is_logged = version.state["rules"].get("source") == "log"
+    return version, from_spec(tx, version.manifest["recipe"], row.pk if is_logged else None)
 
 
 def _state(tx: Tx, process: Process, version: Loaded, origin: int) -> tuple[State, list[Notice]]:
@@ -61,7 +64,12 @@ def _state(tx: Tx, process: Process, version: Loaded, origin: int) -> tuple[Stat
     if process.recipe.algorithm != engine.DEFAULT:
         raise InputError("start_in_training", f"{seen}. Train a version with `until` at the start.")
     end = process.meter.moment(origin)
-    state, notices = engine.train(process.recipe, training.window(tx, process, end), end)
+    readings = training.window(tx, process, end)
+    if "skill" in version.state:
+        state, notices = skill.train_and_measure(process.recipe, readings, end)
+    else:  # A version of release 1.0.0 goes on without what later ones learn.
+        state, notices = engine.train(process.recipe, replace(readings, site=None), end)
+        del state["one_sided"], state["stops"]["holiday_chance"]
     return state, [
         Notice("refitted", f"{seen}, so it was fitted on the readings before the start."),
         *notices,
@@ -140,7 +148,8 @@ def estimates(tx: Tx, process_id: str, query: EstimatesQuery) -> Estimates:
         end = meter.time(query.end)
     else:
         end = ceil(
-            meter.moment(micro(max(extent(tx, process.phase_meter)[1], extent(tx, meter)[1]))), resolution
+            meter.moment(micro(max(extent(tx, process.phase_meter or meter)[1], extent(tx, meter)[1]))),
+            resolution,
         )
     start = meter.time(query.start) if query.start else shift(end, DAY, -1)
     bounds = sensing.grid(version.state, start, end, resolution)

@@ -1,12 +1,15 @@
 """Reading a process's meters for the analytics."""
 
 import numpy as np
+import pandas as pd
 
+from app.analytics import units
 from app.analytics.batches.readings import HOUR, Readings, amounts, overlaps, span_bounds, usual_length
 from app.analytics.resample import BAD, LEVELS, Pieces, integrated
 from app.services.meters import events, series, virtual
 from app.services.meters.meter import Meter
 from app.services.processes.process import Process, hourly
+from app.storage import batch_log
 from app.storage import readings as stored
 from app.storage.store import Tx
 
@@ -56,6 +59,20 @@ def _driver(found: Pieces, meter: Meter) -> Pieces:
     return Pieces(found.ends - 1, found.ends, values)
 
 
+def _log(tx: Tx, process: Process, start: int, end: int) -> pd.DataFrame | None:
+    """The batch log of a span, with its energies in the main meter's unit of power times an hour."""
+    if process.phase_meter or process.pk is None:
+        return None
+    log, meter = batch_log.read(tx, process.pk, start, end), process.meter
+    for unit in log["unit"].unique():
+        own, convertible = log["unit"] == unit, units.compatible(unit, meter.unit)
+        energy = log.loc[own, "energy"].to_numpy()
+        log.loc[own, "energy"] = (
+            units.convert(energy, unit, meter.unit) / hourly(meter) if convertible else np.nan
+        )
+    return log.drop(columns="unit")
+
+
 def load(tx: Tx, process: Process, start: int, end: int, *, strict: bool = True) -> Readings:
     """The readings of a span. If `strict`, none from `end` on has any bearing."""
 
@@ -66,11 +83,17 @@ def load(tx: Tx, process: Process, start: int, end: int, *, strict: bool = True)
         found = pieces(meter)
         return Pieces(found.starts, found.ends, found.values / hourly(meter))
 
+    no_times = np.zeros(0, dtype=np.int64)
+    marked = [meter for meter in (process.meter, process.phase_meter) if meter]
     readings = Readings(
-        pieces(process.phase_meter),
+        pieces(process.phase_meter)
+        if process.phase_meter
+        else Pieces(no_times, no_times, no_times.astype(object)),
         {meter.id: power(meter) for meter in process.meters},
         {meter.id: _driver(pieces(meter), meter) for meter in process.drivers},
-        (*events.spans(tx, process.meter), *events.spans(tx, process.phase_meter)),
+        tuple(span for meter in marked for span in events.spans(tx, meter)),
         process.meter.timezone,
+        process.meter.site,
+        _log(tx, process, start, end),
     )
     return readings.between(start, end)

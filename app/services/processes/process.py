@@ -9,8 +9,10 @@ import pandas as pd
 from app.analytics import units
 from app.analytics.batches.engine import Recipe
 from app.analytics.batches.networks import Settings
+from app.analytics.batches.segmentation import Stated
 from app.analytics.notices import InputError
-from app.analytics.timegrid import Step
+from app.analytics.timegrid import MICROS, Step
+from app.services import recipes
 from app.services.meters import series
 from app.services.meters.meter import Meter, named_meters
 from app.storage.store import Tx
@@ -22,9 +24,11 @@ class Process:
 
     recipe: Recipe
     meters: list[Meter]
-    phase_meter: Meter
+    phase_meter: Meter | None
     drivers: list[Meter]
     in_plant: list[str]
+    pk: int | None = None
+    """Its row, under which its batch log is kept."""
 
     @property
     def meter(self) -> Meter:
@@ -34,7 +38,7 @@ class Process:
     @property
     def sources(self) -> list[Meter]:
         """Every meter that it names."""
-        return [*self.meters, self.phase_meter, *self.drivers]
+        return [*self.meters, *([self.phase_meter] if self.phase_meter else []), *self.drivers]
 
     @property
     def plant(self) -> dict[str, float]:
@@ -67,18 +71,32 @@ def unit_fields(meter: Meter) -> dict[str, str]:
     return {"unit": power_unit(meter), "total_unit": meter.unit}
 
 
-def from_spec(tx: Tx, spec: dict[str, Any]) -> Process:
+def _stated(spec: dict[str, Any]) -> Stated:
+    """The specs of release 1.0.0 have neither field."""
+    pause = spec.get("min_pause")
+    states = tuple((state["name"], state["above"]) for state in spec.get("states", []))
+    return Stated(states, Step.parse(pause).nominal * MICROS if pause else None)
+
+
+def from_spec(tx: Tx, spec: dict[str, Any], pk: int | None = None) -> Process:
     """The process of a stored spec, in which every follower says whether it is in the plant."""
     followers = spec["followers"]
-    meter, phase_meter = named_meters(tx, [spec["meter"], spec["phase_meter"]])
+    meter, *labels = named_meters(tx, [name for name in (spec["meter"], spec["phase_meter"]) if name])
     window, settings = Step.parse(spec["window"]), Settings(**spec["settings"])
     return Process(
-        Recipe(spec["phases"], spec["algorithm"], settings, window, spec["seed"]),
+        Recipe(spec["phases"], spec["algorithm"], settings, window, spec["seed"], _stated(spec)),
         [meter, *named_meters(tx, [follower["meter"] for follower in followers])],
-        phase_meter,
+        labels[0] if labels else None,
         named_meters(tx, spec["drivers"]),
         [meter.id, *(follower["meter"] for follower in followers if follower["in_plant"])],
+        pk,
     )
+
+
+def get_process(tx: Tx, process_id: str) -> Process:
+    """The process that a path names, as it is now."""
+    row = recipes.get(tx, "process", process_id)
+    return from_spec(tx, row.spec, row.pk)
 
 
 def extent(tx: Tx, meter: Meter) -> tuple[pd.Timestamp, pd.Timestamp]:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from app.analytics import neural
-from app.analytics.batches import engine
+from app.analytics.batches import engine, skill
+from app.analytics.batches.library import Library
 from app.analytics.batches.readings import Readings, State
 from app.analytics.batches.stops import describe_stops
 from app.analytics.batches.tape import replay
@@ -50,7 +51,10 @@ def _table(process: Process, readings: Readings, state: State) -> pd.DataFrame:
         [*state["meters"], *drivers],
     )
     labels = np.array([*state["rules"]["names"], None], dtype=object)
-    return table.assign(**{process.phase_meter.id: labels[tape.states[tape.run_at]]})
+    if process.phase_meter:
+        return table.assign(**{process.phase_meter.id: labels[tape.states[tape.run_at]]})
+    learnt = Library(state).tape
+    return table.assign(**{"(state)": labels[learnt.states[learnt.run_at]]})
 
 
 def _metrics(state: State) -> dict[str, Any]:
@@ -61,7 +65,16 @@ def _metrics(state: State) -> dict[str, Any]:
         "step": str(Step(seconds=state["step"] // MICROS)),
         "other_labels": rules["names"][rules["phases"] + 1 :],
         "regular_stops": describe_stops(state["stops"]),
+        "holiday_stop_probability": state["stops"]["holiday_chance"],
+        "source": rules.get("source", "phase_meter"),
+        "skill": state.get("skill", []),
     }
+    if metrics["source"] == "power":
+        cut = rules["cut"]
+        states = [
+            {"name": name, "above": above} for name, above in zip(cut["names"], cut["bounds"], strict=True)
+        ]
+        metrics |= {"states": states, "min_pause": str(Step(seconds=cut["pause"] // MICROS))}
     return metrics | ({"trials": state["network"]["trials"]} if "network" in state else {})
 
 
@@ -69,13 +82,15 @@ def train(tx: Tx, process_id: str, body: TrainIn, progress: Progress) -> dict[st
     """Train on the window that ends at `until`, or where the readings end if that is sooner."""
     row = recipes.get(tx, "process", process_id)
     spec = {name: value for name, value in row.spec.items() if name not in ("id", "name")}
-    process = from_spec(tx, spec)
+    process = from_spec(tx, spec, row.pk)
     end = extent(tx, process.meter)[1]
     end = min(end, process.meter.time(body.until)) if body.until else end
     sizes = product(body.depths, body.widths) if isinstance(body, SearchIn) else ()
     shapes = [neural.Shape(*size) for size in dict.fromkeys(sizes)]
     readings = window(tx, process, end)
-    state, notices = engine.train(process.recipe, readings, end, shapes, lambda share: progress(0.95 * share))
+    state, notices = skill.train_and_measure(
+        process.recipe, readings, end, shapes, lambda share: progress(0.95 * share)
+    )
     if shapes:
         best = state["network"]["trials"][0]
         spec["settings"] = spec["settings"] | {"depth": best["depth"], "width": best["width"]}

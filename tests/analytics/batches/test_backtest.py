@@ -26,7 +26,9 @@ def by_name(result):
 def test_the_default_beats_the_baselines_with_honest_intervals(make, learnt, days, every):
     process = make(days)
     readings = replace(process.readings, meters={"main": process.readings.power}, drivers={})
-    trial = Trial(simulated.day(learnt), simulated.day(days), HOUR, Step.parse(every), paths=100)
+    trial = Trial(
+        simulated.day(learnt), simulated.day(days), HOUR, Step.parse(every), paths=100, fallback=False
+    )
     found = by_name(backtest([Recipe(process.phases)], readings, trial))
     own = found.pop("resample")
     assert own["next_quarter_hour"]["rmse"] < 0.9 * min(

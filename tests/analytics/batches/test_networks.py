@@ -17,7 +17,7 @@ SMALL = Settings(depth=1, width=12, lookback=26, epochs=8, batches_per_epoch=40)
 
 @pytest.mark.parametrize("algorithm", DESIGNS)
 def test_each_network_learns_a_regular_cycle(algorithm):
-    trial = Trial(at(2600), at(2730), Step.parse("PT30M"), Step.parse("PT17M"), paths=20)
+    trial = Trial(at(2600), at(2730), Step.parse("PT30M"), Step.parse("PT17M"), paths=20, fallback=False)
     own, *_ = backtest([Recipe(PHASES, algorithm, SMALL)], readings_of(SHORT * 210), trial)["algorithms"]
     assert own["minutes"]["rmse"] < 0.25 * np.std([10] * 2 + [100] * 6 + [40] * 3 + [5] * 2)
     assert own["soft_sensor"] == algorithm.startswith("known_input")
@@ -26,3 +26,10 @@ def test_each_network_learns_a_regular_cycle(algorithm):
 def test_too_little_history_names_the_way_out():
     with pytest.raises(InputError, match="use the algorithm `resample`"):
         train(Recipe(PHASES, "phased_lstm", SMALL), readings_of(SHORT * 8), at(104))
+
+
+def test_a_network_that_learnt_nothing_gives_way_to_a_baseline():
+    trial = Trial(at(2600), at(2730), Step.parse("PT30M"), Step.parse("PT17M"), paths=20)
+    recipe = Recipe(PHASES, "multistep_lstm", Settings(1, 2, lookback=4, epochs=1, batches_per_epoch=1))
+    own, _, mean, _ = backtest([recipe], readings_of(SHORT * 210), trial)["algorithms"]
+    assert own["minutes"]["rmse"] < 0.25 * mean["minutes"]["rmse"]

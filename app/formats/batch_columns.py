@@ -1,0 +1,141 @@
+"""Which columns of a batch log hold the id, the times, the phase, the product and the energy."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+from app.analytics import units
+from app.analytics.notices import InputError
+from app.formats.cells.unit_hints import unit_in
+from app.formats.cells.words import END, IDENTIFIER, MONEY, START, Words, fold
+from app.formats.findings import Findings
+
+_BATCH = Words(
+    """*batch heat lot *charge melt cast cycle run job order *schmelze *auftrag los coulée lote colada lotto
+    colata partij erä sats partia партия плавка ロット バッチ 批次 炉号"""
+)
+_ID = Words("id key no nr number")
+_PHASE = Words("*phase step stage operation *schritt *vorgang étape fase etapa paso vaihe этап 工程 工序")
+_PRODUCT = Words(
+    """*product *produkt grade recipe material article item sku *artikel *rezept *sorte produit recette
+    producto prodotto tuote продукт 製品 品種 产品"""
+)
+_ENERGY = Words("*energ *consum *verbrauch *verbruik *kulutus 電力量 电量")
+_FINISH = Words("finish finished completed stopped")
+_STARTED = Words("started begun")
+_DATE = Words("date day datum tag fecha data jour päivä дата 日付 日期")
+_NOT_MEASURED = Words("plan planned scheduled target soll geplant per specific temp temperature weight")
+"""Headings with these words are planned times, or quantities that merely mention a start or an energy."""
+_REQUIRED = ("batch", "start", "end")
+_TITLE_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The row of headings, and each role's places in it: two for a date and a time of day."""
+
+    row: int
+    headings: list[str]
+    places: dict[str, list[int]]
+
+    def heading(self, role: str) -> str:
+        """What the file calls a role's columns."""
+        return " + ".join(self.headings[at] for at in self.places[role])
+
+
+def _role(heading: str, unit: str) -> str | None:
+    if _NOT_MEASURED.within(heading):
+        return None
+    stated = unit_in(heading, unit)
+    starts, ends = (
+        START.within(heading) or _STARTED.within(heading),
+        END.within(heading) or _FINISH.within(heading),
+    )
+    if stated or _ENERGY.within(heading):
+        is_amount = not (starts or ends or "/" in heading or MONEY.within(heading))
+        return "energy" if is_amount and (not stated or units.compatible(stated, unit)) else None
+    if starts != ends:
+        return "start" if starts else "end"
+    if _DATE.spell(heading):
+        return "date"
+    roles = (("phase", _PHASE), ("product", _PRODUCT), ("batch", _BATCH))
+    return next(
+        (role for role, words in roles if words.within(heading)), "id" if _ID.spell(heading) else None
+    )
+
+
+def _named(headings: list[str], text: str) -> list[int]:
+    places = [at for at, heading in enumerate(headings) if fold(heading) == fold(text)]
+    is_number = text.isascii() and text.isdigit() and 0 < int(text) <= len(headings)
+    return places[:1] or ([int(text) - 1] if is_number else [])
+
+
+def _places(headings: list[str], named: dict[str, str], unit: str) -> dict[str, list[int]]:
+    places = {role: _named(headings, text) for role, text in named.items()}
+    taken = {at for own in places.values() for at in own}
+    for at, heading in enumerate(headings):
+        if at not in taken and (role := _role(heading, unit)) and role not in named:
+            places.setdefault(role, []).append(at)
+    bare_ids = places.pop("id", [])
+    if "batch" not in named:
+        # `Batch no` is the id rather than `Batch size`, and either rather than a row's own `id`.
+        batches = places.get("batch", [])
+        sure = [at for at in batches if _BATCH.spell(headings[at]) or IDENTIFIER.within(headings[at])]
+        places["batch"] = sure or bare_ids or batches
+    return {role: own for role, own in places.items() if own}
+
+
+def _refuse(code: str, role: str, detail: str, choices: list[str]) -> InputError:
+    choices = [choice[:60] for choice in choices[:30] if choice]
+    return InputError(
+        code,
+        f"{detail}: set {role}_column to one of {', '.join(choices)}.",
+        parameter=f"{role}_column",
+        choices=choices,
+    )
+
+
+def _is_date_and_time(places: list[int], rows: list[list[str]]) -> bool:
+    filled = [
+        [row[at] for at in places] for row in rows if max(places) < len(row) and all(row[at] for at in places)
+    ]
+    return len(places) == 2 and bool(filled) and sum(":" in cell for cell in filled[0]) == 1
+
+
+def find_columns(rows: dict[int, list[str]], named: dict[str, str], unit: str, findings: Findings) -> Columns:
+    """The columns, from the first row that names the most of them. `named` has the sender's own, by role."""
+    tried = {number: _places(cells, named, unit) for number, cells in islice(rows.items(), _TITLE_ROWS)}
+    if not tried:
+        raise InputError("no_headings", "The log needs a row of headings, such as batch, start and end.")
+    top = max(tried, key=lambda number: sum(role in tried[number] for role in _REQUIRED))
+    headings, places = rows[top], tried[top]
+    sample = list(islice((cells for number, cells in rows.items() if number > top), _TITLE_ROWS))
+    for role in (*_REQUIRED, *(role for role, text in named.items() if text.lower() != "none")):
+        if role not in places:
+            raise _refuse("unknown_column", role, f"The log's {role} column was not found", headings)
+    dates = places.pop("date", [])[:1]
+    if len(places["start"]) == 1 and _is_date_and_time(dates + places["start"], sample):
+        first = next(row for row in sample if len(row) > places["start"][0] and row[places["start"][0]])
+        if len(first[places["start"][0]]) <= len("12:00:00 PM"):
+            places["start"] = dates + places["start"]
+    for role, own in places.items():
+        if len(own) == 1 or (role in ("start", "end") and _is_date_and_time(own, sample)):
+            continue
+        if role not in ("phase", "product"):
+            raise _refuse(
+                "ambiguous_column", role, f"Several columns may be the {role}", [headings[at] for at in own]
+            )
+        places[role] = [next((at for at in own if not IDENTIFIER.within(headings[at])), own[0])]
+    columns = Columns(top, headings, places)
+    findings.read_as |= {f"{role}_column": columns.heading(role) for role in places}
+    unused = [
+        text[:60]
+        for at, text in enumerate(headings)
+        if text and not any(at in own for own in places.values())
+    ]
+    if unused and "energy" not in places and "energy" not in named:
+        findings.warn(
+            "no_energy_column",
+            f"No column was taken for the energy, so the meter gives it. If one of {', '.join(unused[:12])} "
+            "is the energy, set energy_column.",
+        )
+    return columns
