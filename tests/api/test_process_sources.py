@@ -7,7 +7,7 @@ from benchmarks import real_processes
 from tests.api.test_processes import OVEN, add, codes
 from tests.support.batches import at, table_of
 from tests.support.client import refusal
-from tests.support.console import page, submit, text
+from tests.support.console import page, submit, text, upload
 
 HEAT = [("", 8, 100), ("", 2, 2), ("", 10, 100), ("", 5, 30), ("", 15, 2)]
 """40 minutes, of which a batch of 25 uses 32.567 kWh."""
@@ -123,6 +123,10 @@ def test_the_console_sets_up_a_process_from_its_load_and_names_its_states(api):
         "PT300S",
     )
     assert "<b>on" not in page(api, "/console/processes/oven/batches")
+    assert "Stored: 1 batch" in text(
+        upload(api, "/console/processes/oven/log", log_of(("<i>", 15, 40, ",,"))).text
+    )
+    assert "&lt;i&gt;" in page(api, "/console/processes/oven/batches")
 
 
 def test_the_real_ladle_gives_its_heats_exactly_and_no_regular_stop(api, shared_data):
