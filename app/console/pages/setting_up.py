@@ -86,7 +86,7 @@ def process_form(visit: Visit, tx: Tx, id: str) -> Response:
 def create_process(visit: Visit, tx: Tx, id: str) -> Response:
     """Register a process, and train it."""
     phases = [line.strip() for line in visit.fields.get("phases", "").splitlines() if line.strip()]
-    labels = {"phases": phases} if phases else {"phases": [], "phase_meter": None}
+    labels: dict[str, object] = {"phases": phases} | ({} if phases else {"phase_meter": None})
     process = processes.create(tx, visit.parse(ProcessIn, meter=get_meter(tx, id).id, **labels))
     job = process_training.request(tx, process.id, TrainIn())
     # Batches that were found in the load are for the user to check first.
