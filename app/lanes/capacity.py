@@ -16,6 +16,8 @@ from app.services.keys import Scope
 INGEST_TRANSACTIONS = 6
 OTHER_TRANSACTIONS = 12
 KEY_CHECKS = 8
+SQLITE_INGEST_TRANSACTIONS = 2
+"""Writers poll for SQLite's lock and do not queue. Among more, one can miss it until its time is up."""
 READS_OF_ONE_ROUTE = 4
 """A third of the reader's transactions, so that a burst of one slow read leaves room for the others."""
 _LARGE_UPLOAD_BYTES = 4 * 2**20
@@ -26,9 +28,9 @@ _PACKING = 10
 class Lanes:
     """One process's capacity. Without a `reader` it answers reads itself, as the reader does."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_sqlite: bool) -> None:
         self.reader: Reader | None = None
-        self._ingest = asyncio.Semaphore(INGEST_TRANSACTIONS)
+        self._ingest = asyncio.Semaphore(SQLITE_INGEST_TRANSACTIONS if is_sqlite else INGEST_TRANSACTIONS)
         self._other = asyncio.Semaphore(OTHER_TRANSACTIONS)
         self._large_uploads = asyncio.Lock()
         self._routes: dict[object, asyncio.Semaphore] = defaultdict(

@@ -57,7 +57,7 @@ class Follower(Request):
 class LoadState(Request):
     """A band of the load. It reaches up to the next state's `above`."""
 
-    name: Phase
+    name: str = Field(min_length=1, max_length=200)
     above: float = Field(description="In the meter's unit of power. Below the lowest, no batch is at work.")
 
 

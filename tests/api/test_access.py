@@ -42,7 +42,8 @@ def test_every_route_refuses_a_missing_revoked_or_under_scoped_key(idle_api, sto
 def test_only_sending_data_is_open_to_an_ingest_key_and_nothing_stored_changes_by_a_read_key(idle_api):
     for method, path, needed in operations(idle_api):
         if needed == "ingest":
-            assert method == "POST" and path.endswith(("/readings", "/plans", "/events", "/write")), path
+            assert method == "POST", path
+            assert path.endswith(("/readings", "/plans", "/events", "/write", "/log")), path
         if needed == "read" and method != "GET":
             assert path.endswith("/score"), path
 

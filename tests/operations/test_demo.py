@@ -11,7 +11,7 @@ def test_the_demo_prints_a_baseline_and_curl_lines_that_work(installation):
     assert demo.poll() is None, printed
     assert "Next week's baseline" in printed
     lines = [shlex.split(line) for line in printed.splitlines() if line.startswith("  curl ")]
-    assert len(lines) == 5
+    assert len(lines) == 7
     answers = [
         subprocess.check_output([*line, "--fail", "--silent", "--noproxy", "*"], text=True) for line in lines
     ]

@@ -79,7 +79,7 @@ def test_nothing_of_a_users_goes_by_default_and_each_setting_takes_only_its_own(
     monkeypatch.setattr(stored, "_ROWS_AT_A_TIME", 2)
     set_clock(monkeypatch, END - pd.Timedelta(days=8))
     energy = api.factory(weeks=6, algorithm="profile")["energy"]
-    api.send_readings("plant", energy.iloc[[-30, -80]] + 5000)
+    api.send_readings("plant", energy.iloc[[-30, -80]] + [5000, -5000])
     api.meter("air", kind="gauge", unit="°C")
     for hours in (5, 3):
         plan = pd.Series(float(hours), energy.index[:hours])

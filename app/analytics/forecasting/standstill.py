@@ -42,7 +42,7 @@ def with_suspects(result: Forecast, inputs: Inputs, last_usable: pd.Timestamp) -
             result = replace(
                 result,
                 values=stopped,
-                alternatives=(*result.alternatives, running),
+                alternatives=(*result.alternatives, running, stopped),
                 parts=lambda: parts() | {"standstill": -running},
             )
     else:
