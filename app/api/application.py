@@ -38,7 +38,7 @@ def _bare_app(store: Store) -> FastAPI:
     )
     app.state.store = store
     app.state.draining = lambda: False
-    app.state.lanes = Lanes(is_sqlite=store.settings.url.startswith("sqlite"))
+    app.state.lanes = Lanes()
     problems.install(app)
     own = [route for router in _routers() for route in router.routes if isinstance(route, Route)]
     app.router.routes.extend(own)

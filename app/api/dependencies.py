@@ -30,8 +30,8 @@ async def _store(request: Request) -> Store:
 TheStore = Annotated[Store, Depends(_store)]
 
 
-async def _turn(request: Request) -> AsyncIterator[None]:
-    async with lanes_of(request).transaction(request.scope["route"].key_scope):
+async def _turn(request: Request, store: TheStore) -> AsyncIterator[None]:
+    async with lanes_of(request).transaction(store, request.scope["route"].key_scope):
         yield
 
 
@@ -62,7 +62,7 @@ class _Waiter:
             with self.store.transaction() as tx:
                 return function(tx, *arguments)
 
-        async with lanes_of(self.request).transaction():
+        async with lanes_of(self.request).transaction(self.store):
             return await run_in_threadpool(transact)
 
     async def follow(self, function: Any, *arguments: Any) -> Job:

@@ -91,7 +91,8 @@ async def _answer(page: Page, visit: Visit, scope: Scope | None, *, upload: bool
     visit.fields = _fields(request.scope["query_string"])
     if request.method == "POST":
         await _receive(visit, upload=upload)
-    async with lanes_of(request).upload(visit.content), lanes_of(request).transaction(scope):
+    lanes = lanes_of(request)
+    async with lanes.upload(visit.content), lanes.transaction(request.app.state.store, scope):
         return await run_in_threadpool(_run, page, visit)
 
 

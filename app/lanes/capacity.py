@@ -10,6 +10,7 @@ from fastapi import Request
 from app.lanes.coalescing import Coalescer
 from app.lanes.reader import Reader, Reply
 from app.services.keys import Scope
+from app.storage.store import Store
 
 # Together these stay under the 28 connections and the 40 threads of a process, with room for `/readyz`: a
 # request that holds a lock must never wait for either.
@@ -28,9 +29,10 @@ _PACKING = 10
 class Lanes:
     """One process's capacity. Without a `reader` it answers reads itself, as the reader does."""
 
-    def __init__(self, *, is_sqlite: bool) -> None:
+    def __init__(self) -> None:
         self.reader: Reader | None = None
-        self._ingest = asyncio.Semaphore(SQLITE_INGEST_TRANSACTIONS if is_sqlite else INGEST_TRANSACTIONS)
+        self._ingest = asyncio.Semaphore(INGEST_TRANSACTIONS)
+        self._sqlite_ingest = asyncio.Semaphore(SQLITE_INGEST_TRANSACTIONS)
         self._other = asyncio.Semaphore(OTHER_TRANSACTIONS)
         self._large_uploads = asyncio.Lock()
         self._routes: dict[object, asyncio.Semaphore] = defaultdict(
@@ -38,9 +40,11 @@ class Lanes:
         )
         self._identical: Coalescer[Reply] = Coalescer()
 
-    def transaction(self, scope: Scope | None = None) -> AbstractAsyncContextManager[None]:
+    def transaction(self, store: Store, scope: Scope | None = None) -> AbstractAsyncContextManager[None]:
         """A place among the requests of that scope that may be in a transaction."""
-        return self._ingest if scope == "ingest" else self._other
+        if scope != "ingest":
+            return self._other
+        return self._sqlite_ingest if store.engine.dialect.name == "sqlite" else self._ingest
 
     def upload(self, content: bytes) -> AbstractAsyncContextManager[None]:
         """Reading a file takes several times its size in memory, so large ones take turns."""

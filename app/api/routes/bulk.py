@@ -53,7 +53,7 @@ def export_readings(
         for meter_id in meter_ids:
             cursor, more = None, True
             while more:
-                async with lanes_of(request).transaction("read"):
+                async with lanes_of(request).transaction(request.app.state.store, "read"):
                     rows, cursor = await run_in_threadpool(export.page, store, meter_id, query, cursor)
                 yield await run_in_threadpool(_lines, rows)
                 more = cursor is not None
