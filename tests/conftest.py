@@ -18,11 +18,25 @@ hypothesis_settings.register_profile(
 )
 hypothesis_settings.load_profile("seeded")
 
+ONE_DATABASE = (
+    *("api/monitoring/test_scores.py", "api/test_advice.py", "api/test_bad_readings.py"),
+    *("api/test_project_faults.py", "api/test_project_findings.py", "api/test_project_periods.py"),
+    *("api/test_plans.py", "api/test_base_load.py", "api/money/test_priced_answers.py"),
+    *("console/test_journeys.py", "console/test_setting_up.py", "console/test_proxy.py"),
+    *("console/test_money.py", "console/test_base_load.py", "console/test_project_page.py"),
+    *("operations/test_demo.py", "operations/test_packaging.py", "operations/test_windows.py"),
+    "test_manual.py",
+    "api/monitoring/test_runs.py::test_a_simulated_year",
+)
+"""Slow tests of methods, pages and packaging. CI leaves them out on PostgreSQL, to stay within its time."""
+
 
 def pytest_collection_modifyitems(items):
     for item in items:
         if "database_url" in getattr(item, "fixturenames", ()):
             item.add_marker("database")
+        if item.nodeid.removeprefix("tests/").startswith(ONE_DATABASE):
+            item.add_marker("one_database")
 
 
 @pytest.fixture(scope="session")
