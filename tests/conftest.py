@@ -25,6 +25,8 @@ ONE_DATABASE = (
     *("console/test_journeys.py", "console/test_setting_up.py", "console/test_proxy.py"),
     *("console/test_money.py", "console/test_base_load.py", "console/test_project_page.py"),
     *("operations/test_demo.py", "operations/test_packaging.py", "operations/test_windows.py"),
+    *("api/test_openapi.py", "api/test_processes.py", "api/test_projects.py", "api/test_forecasts.py"),
+    *("api/monitoring/test_lasting.py", "console/test_pages.py", "console/test_importing.py"),
     "test_manual.py",
     "api/monitoring/test_runs.py::test_a_simulated_year",
 )
